@@ -1,0 +1,1 @@
+"""Position from range and bearing to known stations, with a region that holds."""

@@ -1,0 +1,1 @@
+"""Motion and measurement models of a vehicle among known stations."""

@@ -1,0 +1,1 @@
+"""Recordings, bags, calibration, scores, plots and the paper's experiments."""

@@ -1,0 +1,1 @@
+"""Settings, and the tracker that turns readings into fixes. No clock and no I/O."""

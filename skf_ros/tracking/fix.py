@@ -1,0 +1,92 @@
+"""What comes out of the tracker."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skf_ros.core import Estimate
+from skf_ros.core.shapes import Array, contains
+
+
+class Status(str, Enum):
+    """How the tracker stands. The values are written for users to read."""
+
+    WAITING = "waiting for readings that fix a position"
+    AMBIGUOUS = "more than one position fits the readings"
+    TRACKING = "tracking"
+    CONTRADICTED = "the readings contradict the configured bounds"
+
+
+class Residual(NamedTuple):
+    """A reading minus its prediction, in metres or radians.
+
+    `allowance` is what the reading's own errors explain: its bound plus k σ. `tolerance` is the
+    gate, which adds what the errors of the prediction explain.
+    """
+
+    station: str
+    channel: str
+    innovation: float
+    allowance: float
+    tolerance: float
+    accepted: bool
+
+
+@dataclass(frozen=True)
+class Fix:
+    """The vehicle at one stamp, in the map frame. Positions have 2 or 3 components.
+
+    `estimate` is the filter's estimate of the position alone. Where the state has no heading,
+    `yaw` is the direction of travel. A `yaw_variance` of π² means that nothing is known.
+    """
+
+    stamp: int
+    estimate: Estimate
+    region: Array
+    velocity: Array
+    velocity_covariance: Array
+    yaw: float
+    yaw_variance: float
+    yaw_rate: float
+    status: Status
+    residuals: tuple[Residual, ...] = ()
+
+    @property
+    def centre(self) -> Array:
+        return self.estimate.centre
+
+    @property
+    def covariance(self) -> Array:
+        """C, the Gaussian part."""
+        return self.estimate.covariance
+
+    @cached_property
+    def set_shape(self) -> Array:
+        """S, one ellipse around the set."""
+        return self.estimate.shape
+
+    @cached_property
+    def region_axes(self) -> tuple[float, float, float]:
+        """The region seen from above: its major and minor semi-axes and the major one's angle."""
+        return ellipse_axes(self.region)
+
+    def holds(self, position: ArrayLike) -> bool:
+        """Whether the region contains a position, over the components that both have."""
+        point = np.asarray(position, dtype=float)[: len(self.centre)]
+        size = len(point)
+        return contains(self.region[:size, :size], point - self.centre[:size])
+
+
+def ellipse_axes(shape: Array) -> tuple[float, float, float]:
+    """Major and minor semi-axes, and the major one's angle, of a shape's x-y block."""
+    (xx, xy), (_, yy) = shape[:2, :2].tolist()
+    mean, spread = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
+    angle = math.atan2(2 * xy, xx - yy) / 2
+    return math.sqrt(max(mean + spread, 0.0)), math.sqrt(max(mean - spread, 0.0)), angle
