@@ -1,0 +1,47 @@
+"""Seeded errors of unit size, for the caller to scale by a σ or a bound."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from skf_ros.simulation.scenario import Scenario
+from skf_ros.simulation.trajectories import Array
+
+
+class Noise:
+    """Errors for one part of a run. Biases are the same in every part, and the noise is new."""
+
+    def __init__(self, scenario: Scenario, part: int, stream: int) -> None:
+        self._scenario = scenario
+        self._lasting = np.random.default_rng([scenario.seed, stream, 0])
+        self._fresh = np.random.default_rng([scenario.seed, stream, part + 1])
+
+    def gaussian(self, times: Array, count: int) -> Array:
+        """Standard normal values: a row for each time, and `count` columns."""
+        return self._fresh.standard_normal((len(times), count))
+
+    def bias(self, count: int) -> Array:
+        """Values that hold for the whole run: of either sign, and from ½ to 1 in size."""
+        return self._lasting.choice([-1.0, 1.0], count) * self._lasting.uniform(0.5, 1, count)
+
+    def drift(self, times: Array, count: int) -> Array:
+        """Slow waves from −1 to 1, each with its own period and phase."""
+        periods = self._scenario.drift_period * self._lasting.uniform(0.7, 1.4, count)
+        return np.sin(2 * np.pi * (times[:, None] / periods + self._lasting.random(count)))
+
+    def bounded(self, times: Array, count: int) -> Array:
+        """Values from −1 to 1, of the scenario's kind."""
+        kind = self._scenario.bounded_errors
+        if kind == "constant":
+            return np.tile(self.bias(count), (len(times), 1))
+        if kind == "uniform":
+            return self._fresh.uniform(-1, 1, (len(times), count))
+        drift = self.drift(times, count)
+        # An error that stays on one side does more harm than one that averages out.
+        return np.copysign(1.0, drift) if kind == "boundary" else drift
+
+
+def into_ball(rows: Array) -> Array:
+    """Pull rows from the unit box into the unit ball, and its faces onto the sphere."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300)
+    return rows * np.abs(rows).max(axis=1, keepdims=True) / lengths
