@@ -1,0 +1,54 @@
+"""Position from range and bearing to known stations, with a region that holds."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from skf_ros.errors import InputError
+
+# Each is a module here, with add_arguments(parser) and run(args), and a docstring for its help.
+_COMMANDS = ("sim", "run", "calibrate", "paper")
+_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The `skf` command. Returns its exit status."""
+    # The matrices are so small that threads only cost time. NumPy reads these on import.
+    for name in _BLAS_THREADS:
+        os.environ.setdefault(name, "1")
+    try:
+        words = list(sys.argv[1:] if argv is None else argv)
+        args = _parser(words[0] if words else "").parse_args(words)
+        status: int = args.command(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"skf: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("skf: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # Python flushes once more on exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"skf: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    return status
+
+
+def _parser(wanted: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="skf", description=__doc__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in [wanted] if wanted in _COMMANDS else _COMMANDS:
+        module = importlib.import_module(f"{__name__}.{name}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(command=module.run)
+    return parser

@@ -1,0 +1,165 @@
+"""ROS 2 parameter files, read without ROS but by the rules of its parser.
+
+Those are not YAML's: keys are always text, `1e-6` is a number, `y` is true and `010` is 8.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from skf_ros.errors import InputError
+from skf_ros.offline.text import read_text
+from skf_ros.tracking.schema import build
+from skf_ros.tracking.settings import Settings
+
+MAX_MEGABYTES = 10
+MAX_DEPTH = 20
+
+_SECTION = "ros__parameters"
+_BUILT_IN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_BOOLEANS = {
+    spelling: value
+    for value, words in ((True, "y yes true on"), (False, "n no false off"))
+    for word in words.split()
+    for spelling in (word, word.title(), word.upper())
+}
+_INTEGER = re.compile(r"[-+]?(?:(0[xX][\da-fA-F]{1,16})|(0[0-7]{0,22})|[1-9]\d{0,18})", re.ASCII)
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[-+]?(\.?inf|\.?nan|infinity)", re.IGNORECASE)
+
+
+def load_settings(path: str | Path | None) -> Settings:
+    """The estimator's settings from a parameter file, or the defaults."""
+    if path is None:
+        return Settings()
+    parameters = read_parameters(path)
+    try:
+        return build(Settings, parameters)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_parameters(path: str | Path, node: str = "skf") -> dict[str, Any]:
+    """The dotted names and values that a node gets, less those that ROS declares itself.
+
+    `node` may have a namespace. Without one, a file that is written for the node in just one
+    namespace applies too.
+    """
+    sections = _sections(Path(path))
+    full_name = _full_name(node, list(sections), path)
+    matching = [values for key, values in sections.items() if _matches(key, full_name)]
+    if not matching:
+        found = f"it is written for {', '.join(sections)}" if sections else "it is empty"
+        raise InputError(
+            f"{path}: no parameters for the node '{node}' ({found}); start the file with '/**:' "
+            f"and, indented below that, '{_SECTION}:'"
+        )
+    return {
+        name: value
+        for values in matching
+        for name, value in values.items()
+        if name.partition(".")[0] not in _BUILT_IN
+    }
+
+
+def _full_name(node: str, keys: list[str], path: str | Path) -> str:
+    if "/" in node:
+        return "/" + node.lstrip("/")
+    named = [key for key in keys if key.rpartition("/")[2] in (node, "*", "**")]
+    namespaces = {key.rpartition("/")[0] for key in named}
+    explicit = sorted(space for space in namespaces if "*" not in space)
+    if len(explicit) > 1 and "" not in explicit:
+        raise InputError(
+            f"{path}: parameters for several nodes, in {' and '.join(explicit)}; "
+            "pass a file with those of one"
+        )
+    # Sorting puts the root namespace first. Failing all, any name stands in for a wildcard.
+    wild = sorted((space.replace("/**", "").replace("*", "any") for space in namespaces), key=len)
+    return f"{(explicit or wild[-1:] or [''])[0]}/{node}"
+
+
+def _matches(key: str, full_name: str) -> bool:
+    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
+    pattern = "".join(wildcards.get(part) or re.escape(f"/{part}") for part in key.split("/")[1:])
+    return re.fullmatch(pattern, full_name) is not None
+
+
+def _sections(path: Path) -> dict[str, dict[str, Any]]:
+    """Parameters by the node name or pattern above them, in the file's order."""
+    sections: dict[str, dict[str, Any]] = {}
+    text = read_text(path, MAX_MEGABYTES)
+    try:
+        events = iter(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+        for event in events:
+            if not isinstance(event, yaml.NodeEvent) or getattr(event, "value", None) == "":
+                continue
+            for keys, value, place in _leaves(event, events, []):
+                if _SECTION not in keys[1:-1]:
+                    raise _refusal(place, f"start with '/**:' and, indented, '{_SECTION}:'")
+                split = keys.index(_SECTION, 1)
+                node = "/" + "/".join(key.strip("/") for key in keys[:split]).lstrip("/")
+                section, name = sections.setdefault(node, {}), ".".join(keys[split + 1 :])
+                section[name] = value
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = mark.line + 1 if mark else 1
+        tabs = "\t" in "".join(text.split("\n")[line - 1 : line])
+        fix = "; indent with spaces, not tabs" if tabs else ""
+        raise InputError(f"{path}:{line}: {error.problem}{fix}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: not YAML ({' '.join(str(error).split())})") from None
+    return sections
+
+
+def _leaves(
+    event: Any, events: Iterator[Any], keys: list[str]
+) -> Iterator[tuple[list[str], Any, Any]]:
+    """The keys, value and place of each parameter in the YAML node that `event` opens."""
+    if len(keys) > MAX_DEPTH:
+        raise _refusal(event, f"nested over {MAX_DEPTH} deep; check the indentation")
+    if isinstance(event, yaml.MappingStartEvent):
+        while not isinstance(key := next(events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise _refusal(key, "a key must be a plain name")
+            yield from _leaves(next(events), events, [*keys, key.value])
+    elif isinstance(event, yaml.SequenceStartEvent):
+        items = []
+        while not isinstance(item := next(events), yaml.SequenceEndEvent):
+            items.append(_scalar(item))
+        if len({type(item) for item in items}) > 1:
+            raise _refusal(
+                event, "ROS refuses a list of mixed types; write [1.0, 2.5], not [1, 2.5]"
+            )
+        if items:  # ROS leaves a parameter unset by an empty list.
+            yield keys, items, event
+    else:
+        yield keys, _scalar(event), event
+
+
+def _scalar(event: Any) -> bool | int | float | str:
+    if isinstance(event, yaml.AliasEvent):
+        raise _refusal(event, "ROS refuses aliases; write the value out, or use 'station_defaults'")
+    if not isinstance(event, yaml.ScalarEvent):
+        raise _refusal(event, "ROS refuses lists of lists or maps; give each item a name instead")
+    text: str = event.value
+    if event.style in ("'", '"') or event.tag == "tag:yaml.org,2002:str":
+        return text
+    if not text:
+        raise _refusal(event, "a value is missing; give one, or remove the line")
+    if text in _BOOLEANS:
+        return _BOOLEANS[text]
+    if integer := _INTEGER.fullmatch(text):
+        return int(text, 16 if integer[1] else 8 if integer[2] else 10)
+    if _NOT_FINITE.fullmatch(text):
+        return float(text.replace(".", ""))
+    return float(text) if _DECIMAL.fullmatch(text) and math.isfinite(float(text)) else text
+
+
+def _refusal(event: Any, problem: str) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)

@@ -1,0 +1,64 @@
+"""How a track compares with the truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skf_ros.offline.recording import Truth
+from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.readings import SECOND
+
+
+class Scores(NamedTuple):
+    """Figures over the epochs that have truth, in metres. They are NaN if there are none."""
+
+    epochs: int
+    rmse: float
+    error_p99: float
+    containment: float
+    median_major: float
+
+    def __str__(self) -> str:
+        return (
+            f"RMSE {self.rmse:.3f} m, 99 % of errors within {self.error_p99:.3f} m, "
+            f"truth inside the region in {100 * self.containment:.2f} % of {self.epochs} epochs, "
+            f"median region_major {self.median_major:.3f} m"
+        )
+
+
+def errors(fixes: Sequence[Fix], truth: Truth) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Each fix's distance from the truth (NaN without truth), and whether its region holds it.
+
+    Heights count where both the fix and the truth have them.
+    """
+    size = min(len(fixes[0].centre), truth.positions.shape[1])
+    offsets = truth.at([fix.stamp for fix in fixes])[:, :size]
+    offsets -= np.array([fix.centre for fix in fixes])[:, :size]
+    regions = np.array([fix.region for fix in fixes])[:, :size, :size]
+    squares, axes = np.linalg.eigh(regions)
+    along = np.einsum("nij,ni->nj", axes, offsets)
+    # The floor of (1 nm)² lets a flat region hold what lies in its plane.
+    held = (along**2 / squares.clip(min=1e-18)).sum(axis=1) <= 1 + 1e-9
+    return np.linalg.norm(offsets, axis=1), held
+
+
+def score(fixes: Sequence[Fix], truth: Truth, skip: float = 0.0) -> Scores:
+    """Score the fixes, but for those within `skip` seconds of the first."""
+    kept = [fix for fix in fixes if fix.stamp - fixes[0].stamp >= skip * SECOND]
+    distances, held = errors(kept, truth) if kept else (np.empty(0), np.empty(0, dtype=bool))
+    known = np.isfinite(distances)
+    if not known.any():
+        return Scores(0, math.nan, math.nan, math.nan, math.nan)
+    majors = np.array([fix.region_axes[0] for fix in kept])
+    return Scores(
+        epochs=int(known.sum()),
+        rmse=float(np.sqrt(np.mean(distances[known] ** 2))),
+        error_p99=float(np.percentile(distances[known], 99)),
+        containment=float(held[known].mean()),
+        median_major=float(np.median(majors[known])),
+    )
