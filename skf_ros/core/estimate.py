@@ -1,0 +1,112 @@
+"""What the filter knows at one instant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skf_ros.core.minkowski import enclose
+from skf_ros.core.noise import Bound
+from skf_ros.core.shapes import (
+    Array,
+    as_shape,
+    chi_square,
+    contains,
+    frozen,
+    identity,
+    squared_extents,
+    symmetric,
+)
+from skf_ros.errors import InputError
+
+
+class Estimate:
+    """truth = centre + a Gaussian error of `covariance` + an error in the set. Immutable.
+
+    The set is the Minkowski sum of `bounds`.
+    """
+
+    __slots__ = ("_balance", "_centre", "_stack")
+
+    def __init__(
+        self, centre: ArrayLike, covariance: ArrayLike, bounds: Sequence[Bound] = ()
+    ) -> None:
+        point = np.array(centre, dtype=float, ndmin=1)
+        if point.ndim != 1 or not np.isfinite(point).all():
+            raise InputError("the centre must be a list of finite numbers")
+        shapes = [as_shape(covariance, "the covariance")[None], *(b.terms for b in bounds)]
+        if any(shape.shape[1] != len(point) for shape in shapes):
+            raise InputError(f"the covariance and bounds must have the centre's size, {len(point)}")
+        self._centre, self._stack = frozen(point), frozen(np.concatenate(shapes))
+        self._balance = 0.0
+
+    @staticmethod
+    def _of(centre: Array, stack: Array, balance: float = 0.0) -> Estimate:
+        """Unchecked, from C followed by the terms. `balance` is where the next search starts."""
+        estimate = object.__new__(Estimate)
+        estimate._centre, estimate._stack = frozen(centre), frozen(stack)
+        estimate._balance = balance
+        return estimate
+
+    def __repr__(self) -> str:
+        return f"Estimate(centre={self.centre.tolist()}, {len(self.terms)} terms)"
+
+    @property
+    def centre(self) -> Array:
+        return self._centre
+
+    @property
+    def covariance(self) -> Array:
+        """C, the Gaussian part."""
+        return symmetric(self._stack[0])
+
+    @property
+    def terms(self) -> Array:
+        """The shapes of the ellipsoids and segments whose sum is the set."""
+        return self._stack[1:]
+
+    @property
+    def shape(self) -> Array:
+        """S, one ellipsoid around the set. The mean squared error is at most C + S."""
+        return symmetric(enclose(self.terms, identity(len(self._centre))))
+
+    def project(self, components: Sequence[int] | slice) -> Estimate:
+        """The estimate of some components. Project first: the ellipsoids around it are smaller."""
+        index = components if isinstance(components, slice) else list(components)
+        return Estimate._of(self._centre[index], self._stack[:, index][:, :, index])
+
+    def widened(self, bound: Bound) -> Estimate:
+        """The estimate with one more bounded error."""
+        return Estimate._of(self._centre, np.concatenate((self._stack, bound.terms)))
+
+    def region(
+        self, confidence: float = 0.99, criterion: str = "trace", iterations: int = 200
+    ) -> Array:
+        """M, the shape of an ellipsoid around set ⊕ E(k² C), where k² = χ²(confidence)."""
+        size = len(self._centre)
+        terms = self._stack.copy()
+        terms[0] *= chi_square(confidence, size)
+        return symmetric(enclose(terms, identity(size), criterion, iterations))
+
+    def holds(self, point: ArrayLike, confidence: float = 0.99) -> bool:
+        """Whether the region contains `point`."""
+        return contains(self.region(confidence), np.asarray(point, dtype=float) - self._centre)
+
+    def support(self, direction: ArrayLike) -> float:
+        """How far the set reaches from the centre along d, exactly: Σ √(dᵀ S_i d)."""
+        row = np.array(direction, dtype=float, ndmin=2)
+        return float(np.sqrt(squared_extents(self.terms, row)).sum())
+
+    def outline(self, count: int = 64) -> Array:
+        """Points of the set's exact boundary in the first two components, anticlockwise.
+
+        The point furthest along d is c + Σ S_i d / √(dᵀ S_i d): a vertex, for a zonotope.
+        """
+        angles = (np.arange(count) + 0.5) * 2 * np.pi / count
+        directions = np.column_stack((np.cos(angles), np.sin(angles)))
+        terms = self.terms[:, :2, :2]
+        extents = np.sqrt(squared_extents(terms, directions))
+        offsets = (directions @ terms) / np.where(extents > 0, extents, np.inf)[:, :, None]
+        return self._centre[:2] + offsets.sum(axis=0)

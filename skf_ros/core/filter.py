@@ -1,0 +1,125 @@
+"""The set-membership Kalman filter of Sun, Alkhatib, Kargoll, Kreinovich and Neumann."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skf_ros.core.estimate import Estimate
+from skf_ros.core.gain import Correction, alternate, balance_two_terms
+from skf_ros.core.linearisation import LINEARISATIONS
+from skf_ros.core.minkowski import CRITERIA, as_segments, box_around, enclose, sizes_of
+from skf_ros.core.model import Linear, Linearisable, difference
+from skf_ros.core.noise import Noise
+from skf_ros.core.shapes import Array, as_shape, chi_square, identity, mapped
+from skf_ros.errors import InputError
+
+SET_SHAPES = ("ellipsoids", "zonotope")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Filter:
+    """Maps an estimate to a new one. It holds options only, so one serves any number of tracks.
+
+    The paper's Algorithm 1 is `Filter(eta=0.5, max_terms=1)`, and `Filter(eta=0)` has the
+    centre and the covariance of an EKF.
+
+    eta: the weight of the set against the covariance, from 0 to 1. "auto" minimises the region
+        at `confidence`.
+    weight: W, or its diagonal, which weighs the state's components. By default all count alike.
+    criterion: the size that is minimised: "trace", "determinant" or "max_eigenvalue".
+    linearisation: "first_order", "second_order" or "sigma_point".
+    set_shape: "ellipsoids" merges the smallest terms into an ellipsoid; "zonotope" keeps every
+        term a segment, and merges into a box.
+    max_terms: how many terms the set keeps. A zonotope keeps at least one for each component.
+    max_iterations, tolerance: where the search for the gain stops. Any gain is valid.
+    """
+
+    eta: float | str = "auto"
+    confidence: float = 0.99
+    weight: ArrayLike | None = None
+    criterion: str = "trace"
+    linearisation: str = "first_order"
+    set_shape: str = "ellipsoids"
+    max_terms: int = 32
+    max_iterations: int = 200
+    tolerance: float = 1e-4
+
+    def __post_init__(self) -> None:
+        if self.eta != "auto" and (isinstance(self.eta, str) or not 0 <= self.eta <= 1):
+            raise InputError(f"eta is {self.eta!r}: set it to a number from 0 to 1, or 'auto'")
+        if not 0 < self.confidence < 1:
+            raise InputError(f"confidence is {self.confidence!r}: set it between 0 and 1")
+        if min(self.max_terms, self.max_iterations) < 1:
+            raise InputError("max_terms and max_iterations must be at least 1")
+        choices = {"criterion": CRITERIA, "linearisation": LINEARISATIONS, "set_shape": SET_SHAPES}
+        for name, known in choices.items():
+            if getattr(self, name) not in known:
+                raise InputError(f"{name} is {getattr(self, name)!r}: use {', '.join(known)}")
+        if self.weight is not None:
+            object.__setattr__(self, "weight", as_shape(self.weight, "the weight"))
+
+    def predict(self, estimate: Estimate, motion: Linearisable) -> Estimate:
+        """c⁻ = f(c),  C⁻ = F C Fᵀ + F_w Cᵘ F_wᵀ,  set⁻ = F set ⊕ Σ F_ai E(S_iᵘ)."""
+        centre, jacobian, noise = LINEARISATIONS[self.linearisation](motion, estimate)
+        moved, added = mapped(estimate._stack, jacobian), noise.shapes
+        moved[0] += added[0]
+        stack = self._reduced(np.concatenate((moved, added[1:])))
+        return Estimate._of(centre, stack, estimate._balance)
+
+    def correct(self, estimate: Estimate, sensor: Linearisable, reading: ArrayLike) -> Estimate:
+        """c⁺ = c + K (y − h(c)),  C⁺ = A C Aᵀ + K Cᶻ Kᵀ,  set⁺ = A set ⊕ Σ K E(B_j)."""
+        expected, jacobian, noise = self._linearise(estimate, sensor)
+        values = np.array(reading, dtype=float, ndmin=1)
+        if values.shape != expected.shape or not math.isfinite(values.dot(values)):
+            raise InputError(f"the reading must be {len(expected)} finite numbers, not {reading}")
+        return self._update(estimate, difference(values, expected, sensor.angles), jacobian, noise)
+
+    def _linearise(self, estimate: Estimate, model: Linearisable) -> Linear:
+        return LINEARISATIONS[self.linearisation](model, estimate)
+
+    def _update(self, prior: Estimate, innovation: Array, jacobian: Array, noise: Noise) -> Estimate:
+        """The linear part of `correct`, for callers that gate or linearise again."""
+        correction = Correction(prior._stack, jacobian, noise)
+        weight, refine = self._weight(len(prior.centre)), CRITERIA[self.criterion]
+        eta = None if isinstance(self.eta, str) else self.eta
+        balance, limits = 0.0, (self.max_iterations, self.tolerance)
+        if eta and not refine and (correction.noise_index, correction.count) == (2, 4):
+            balance = balance_two_terms(correction, eta, weight, prior._balance, *limits)
+        else:
+            k_squared = chi_square(self.confidence, len(weight))
+            alternate(correction, eta, k_squared, weight, refine, *limits)
+        centre = prior.centre + correction.gain.dot(innovation)
+        return Estimate._of(centre, self._reduced(correction.posterior()), balance)
+
+    def _weight(self, size: int) -> Array:
+        if not isinstance(self.weight, np.ndarray):
+            return identity(size)
+        if len(self.weight) != size:
+            raise InputError(f"the weight must have the state's size, {size}")
+        return self.weight
+
+    def _reduced(self, stack: Array) -> Array:
+        """C and at most `max_terms` terms around the given ones: the smallest are merged."""
+        size, is_zonotope = stack.shape[1], self.set_shape == "zonotope"
+        if is_zonotope:
+            stack = np.concatenate((stack[:1], as_segments(stack[1:])))
+        merged_count = size if is_zonotope else 1
+        kept = max(self.max_terms - merged_count, 0)
+        if len(stack) <= 1 + kept + merged_count:
+            return stack
+        weight = self._weight(size)
+        if kept:
+            sizes = sizes_of(stack, weight)
+            sizes[0] = math.inf
+            stack = stack.take(sizes.argsort()[::-1], axis=0)
+        smallest = stack[1 + kept :]
+        stack[1 + kept : 1 + kept + merged_count] = (
+            box_around(smallest, weight)
+            if is_zonotope
+            else enclose(smallest, weight, self.criterion, self.max_iterations)
+        )
+        return stack[: 1 + kept + merged_count]

@@ -1,0 +1,70 @@
+"""Motion from wheel odometry."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skf_ros.core.model import Linear
+from skf_ros.core.noise import Noise, paired_membership
+from skf_ros.core.shapes import Array, identity
+from skf_ros.models.state import HEADING_LIMIT
+
+
+class Displacement(NamedTuple):
+    """A motion, or one kind of error of it, in the vehicle's frame at its start."""
+
+    forward: float
+    left: float
+    turn: float
+
+
+class OdometryStep:
+    """p⁺ = p + R(ψ) d and ψ⁺ = ψ + turn, for a state of position and yaw ψ.
+
+    A heading that is off by up to ρ puts the vehicle up to |d| (1 − cos ρ) short of the tangent's
+    answer and |d| (ρ − sin ρ) beside it, and both join the bounds. With no heading at all, the
+    vehicle is anywhere within |d| of where it was.
+    """
+
+    angles = ()
+
+    def __init__(
+        self, step: Displacement, sigma: Displacement, bound: Displacement, heading_doubt: float
+    ) -> None:
+        self._climb = sigma.left, bound.left
+        length = math.hypot(step.forward, step.left)
+        if heading_doubt < HEADING_LIMIT:
+            short = length * (1 - math.cos(heading_doubt))
+            beside = length * (heading_doubt - math.sin(heading_doubt))
+        else:
+            short = beside = length
+            step = Displacement(0.0, 0.0, step.turn)
+        self._step, self._sigma = step, sigma
+        self._bound = Displacement(bound.forward + short, bound.left + beside, bound.turn)
+
+    def value(self, state: Array) -> Array:
+        return self.linearise(state).value
+
+    def linearise(self, state: Array) -> Linear:
+        forward, left, turn = self._step
+        x, y, *height, yaw = state.tolist()
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        dx, dy = cos * forward - sin * left, sin * forward + cos * left
+        jacobian = identity(len(state)).copy()
+        jacobian[0, -1], jacobian[1, -1] = -dy, dx
+
+        cos, sin, level = math.cos(yaw + turn / 2), math.sin(yaw + turn / 2), [0.0] * len(height)
+        rows = []
+        for error, climb in zip((self._sigma, self._bound), self._climb):
+            rows += [
+                [cos * error.forward, sin * error.forward, *level, 0.0],
+                [-sin * error.left, cos * error.left, *level, 0.0],
+                # An error of turning builds up along the step, so it swings half of it.
+                [-dy / 2 * error.turn, dx / 2 * error.turn, *level, error.turn],
+                *([0.0, 0.0, climb, 0.0] for _ in height),
+            ]
+        noise = Noise(np.array(rows), paired_membership(len(state)))
+        return Linear(np.array([x + dx, y + dy, *height, yaw + turn]), jacobian, noise)

@@ -1,0 +1,165 @@
+"""Ranges and angles between stations and the vehicle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skf_ros.core.model import Linear
+from skf_ros.core.noise import Noise, paired_membership
+from skf_ros.core.shapes import Array
+from skf_ros.models.state import Layout
+
+ANGLES = ("bearing", "elevation")
+# Keeps directions finite when the vehicle is exactly at a station.
+_NEAREST = 1e-6
+
+
+class Channel(NamedTuple):
+    """One number that is measured: `scale` × the true one + `offset`, with errors.
+
+    `kind` is range, depth (the distance along the zero bearing), bearing, elevation or height.
+    The reading shows the vehicle `lag` seconds on, with its sensor at (`ahead`, `left`) and
+    turned by `turn`. `slack` bounds the error of the line between station and sensor, in metres.
+    """
+
+    kind: str
+    x: float
+    y: float
+    z: float
+    sigma: float
+    bound: float
+    yaw: float = 0.0
+    from_vehicle: bool = False
+    scale: float = 1.0
+    offset: float = 0.0
+    bound_per_metre: float = 0.0
+    slack: float = 0.0
+    lag: float = 0.0
+    ahead: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+
+    @property
+    def needs_heading(self) -> bool:
+        return self.from_vehicle and self.kind in ("bearing", "depth")
+
+
+class Rig(NamedTuple):
+    """What all channels share. With `one_ellipsoid`, they cannot all be at their bounds at once."""
+
+    layout: Layout
+    height: float
+    height_bound: float
+    one_ellipsoid: bool
+
+
+class Geometry(NamedTuple):
+    """For each channel: its value, gradient and bound, and how far away its model is singular."""
+
+    values: list[float]
+    gradients: list[float]
+    bounds: list[float]
+    distances: list[float]
+
+
+class StationModel:
+    """The channels of one epoch. With δ from station to sensor, and h = |(δx, δy)|:
+
+        range = |δ|,  bearing = atan2(δy, δx) − zero,  elevation = atan2(δz, h).
+
+    A station's zero is its yaw. The vehicle looks along −δ, so its zero is its own yaw + π.
+    Without a heading, a sensor's offset cannot be applied, and counts as slack.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        channels: Sequence[Channel],
+        has_heading: bool,
+        speed: float = 0.0,
+        yaw_rate: float = 0.0,
+    ) -> None:
+        self.rig, self.channels = rig, channels
+        self.angles = [index for index, c in enumerate(channels) if c.kind in ANGLES]
+        self._motion = has_heading, speed, yaw_rate
+        self._last: tuple[Array, Geometry] | None = None
+
+    def of(self, channels: Sequence[Channel]) -> StationModel:
+        """The same epoch with other channels."""
+        return StationModel(self.rig, channels, *self._motion)
+
+    def value(self, state: Array) -> Array:
+        return np.array(self.geometry(state).values)
+
+    def linearise(self, state: Array) -> Linear:
+        values, gradients, bounds, _ = self.geometry(state)
+        count = len(values)
+        generators = np.zeros((2, count * count))
+        generators[:, :: count + 1] = [channel.sigma for channel in self.channels], bounds
+        membership = paired_membership(count, self.rig.one_ellipsoid)
+        noise = Noise(generators.reshape(2 * count, count), membership)
+        return Linear(np.array(values), np.array(gradients).reshape(count, -1), noise)
+
+    def geometry(self, state: Array) -> Geometry:
+        if self._last is None or self._last[0] is not state:
+            self._last = state, self._geometry(state.tolist())
+        return self._last[1]
+
+    def _geometry(self, state: list[float]) -> Geometry:
+        """In plain floats, which for a few channels is several times faster than NumPy."""
+        layout, height, height_bound, _ = self.rig
+        has_heading, speed, yaw_rate = self._motion
+        solid = layout.dimensions == 3
+        px, py, pz = state[0], state[1], state[2] if solid else height
+        vx, vy, vz = [*state[layout.velocity], 0.0][:3] if layout.has_velocity else (0.0, 0.0, 0.0)
+        heading = state[-1] if layout.has_yaw else 0.0
+        cos, sin = math.cos(heading), math.sin(heading)
+        result = Geometry([], [], [], [])
+        values, gradients, bounds, distances = result
+        for channel in self.channels:
+            kind, x, y, z, _, bound, zero, from_vehicle = channel[:8]
+            scale, offset, bound_per_metre, slack, lag, ahead, left, turn = channel[8:]
+            ahead += speed * lag
+            if has_heading:
+                lever_x, lever_y = cos * ahead - sin * left, sin * ahead + cos * left
+            else:
+                lever_x, lever_y, slack = 0.0, 0.0, slack + math.hypot(ahead, left)
+            dx, dy, dz = px - x + lever_x + vx * lag, py - y + lever_y + vy * lag, pz - z + vz * lag
+            level = math.hypot(dx, dy) or _NEAREST
+            slant = math.hypot(level, dz)
+            if from_vehicle:
+                zero = heading + turn + yaw_rate * lag + math.pi
+            g_zero = 0.0
+            if kind == "range":
+                value, distance, gx, gy, gz = slant, slant, dx / slant, dy / slant, dz / slant
+                gx, gy, gz = scale * gx, scale * gy, scale * gz
+            elif kind == "bearing":
+                value, distance, g_zero = math.atan2(dy, dx) - zero, level, -1.0
+                gx, gy, gz = -dy / level / level, dx / level / level, 0.0
+            elif kind == "depth":
+                ux, uy = math.cos(zero), math.sin(zero)
+                value, distance, g_zero = dx * ux + dy * uy, level, scale * (dy * ux - dx * uy)
+                gx, gy, gz = scale * ux, scale * uy, 0.0
+            elif kind == "elevation":
+                sign = -1.0 if from_vehicle else 1.0
+                value, distance = sign * math.atan2(dz, level), level
+                radial = -sign * dz / (level * slant * slant)
+                gx, gy, gz = radial * dx, radial * dy, sign * level / (slant * slant)
+            else:
+                value, distance, gx, gy, gz = pz, math.inf, 0.0, 0.0, 1.0
+            bound += bound_per_metre * slant + slack * math.hypot(gx, gy, gz)
+            if height_bound and not solid and kind == "range":
+                bound += scale * (math.hypot(level, abs(dz) + height_bound) - slant)
+            values.append(scale * value + offset)
+            bounds.append(bound)
+            distances.append(distance)
+            gradients += (gx, gy, gz) if solid else (gx, gy)
+            if layout.has_velocity:
+                gradients += (gx * lag, gy * lag, gz * lag) if solid else (gx * lag, gy * lag)
+            if layout.has_yaw:
+                gradients.append(gy * lever_x - gx * lever_y + g_zero * from_vehicle)
+        return result
