@@ -6,8 +6,10 @@ Those are not YAML's: keys are always text, `1e-6` is a number, `y` is true and 
 from __future__ import annotations
 
 import math
+import numbers
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from skf_ros.tracking.settings import Settings
 MAX_MEGABYTES = 10
 MAX_DEPTH = 20
 
+_NO_COMMENTS: Mapping[str, str] = {}
 _SECTION = "ros__parameters"
 _BUILT_IN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _BOOLEANS = {
@@ -66,6 +69,61 @@ def read_parameters(path: str | Path, node: str = "skf") -> dict[str, Any]:
         for name, value in values.items()
         if name.partition(".")[0] not in _BUILT_IN
     }
+
+
+def format_parameters(
+    flat: Mapping[str, object], comments: Mapping[str, str] = _NO_COMMENTS, header: str = ""
+) -> str:
+    """A `/**:` file from which ROS and `read_parameters` get exactly these names and values.
+
+    A comment goes beside its parameter, or above its group. None and empty lists are left out.
+    """
+    tree: dict[str, Any] = {}
+    for name, value in flat.items():
+        if value is not None and not (isinstance(value, list | tuple) and not value):
+            *groups, key = name.split(".")
+            reduce(lambda branch, group: branch.setdefault(group, {}), groups, tree)[key] = value
+    lines = [*_remarks(header, ""), "/**:", f"  {_SECTION}:", *_lines(tree, comments, "", "    ")]
+    return "\n".join(lines) + "\n"
+
+
+def _lines(
+    tree: Mapping[str, Any], comments: Mapping[str, str], prefix: str, indent: str
+) -> Iterator[str]:
+    for index, (key, value) in enumerate(tree.items()):
+        comment = comments.get(prefix + key, "")
+        if isinstance(value, dict):
+            yield from [""] if index and not prefix else []
+            yield from _remarks(comment, indent)
+            yield f"{indent}{_spelling(key)}:"
+            yield from _lines(value, comments, f"{prefix}{key}.", indent + "  ")
+        else:
+            line = f"{indent}{_spelling(key)}: {_spelling(value)}"
+            yield f"{line:<38}  # {_printable(comment)}" if comment else line
+
+
+def _remarks(text: str, indent: str) -> list[str]:
+    return [f"{indent}# {_printable(line)}".rstrip() for line in text.splitlines()]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _spelling(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        kind = float if any(isinstance(item, float) for item in value) else lambda item: item
+        return f"[{', '.join(_spelling(kind(item)) for item in value)}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        # Other readers of YAML take `1e-06` for text.
+        text = str(value) if isinstance(value, numbers.Integral) else repr(float(value))
+        return re.sub(r"^(-?\d)e", r"\1.0e", text)
+    is_word = re.fullmatch(r"[A-Za-z_][\w/]*", value, re.ASCII) and value.lower() != "null"
+    if is_word and _plain(value) == value:
+        return value
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=2**30).strip()
 
 
 def _full_name(node: str, keys: list[str], path: str | Path) -> str:
@@ -152,6 +210,10 @@ def _scalar(event: Any) -> bool | int | float | str:
         return text
     if not text:
         raise _refusal(event, "a value is missing; give one, or remove the line")
+    return _plain(text)
+
+
+def _plain(text: str) -> bool | int | float | str:
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     if integer := _INTEGER.fullmatch(text):

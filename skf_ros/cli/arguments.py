@@ -1,0 +1,40 @@
+"""The arguments of every command that reads a recording."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from skf_ros.offline.loading import load
+from skf_ros.offline.recording import Recording
+from skf_ros.tracking.schema import LARGEST_NUMBER
+from skf_ros.tracking.settings import Settings
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    """RECORDING, -c (as `args.config`), --stations, --start, --end and --truth-topic."""
+    add = parser.add_argument
+    add("recording", type=Path, metavar="RECORDING", help="a folder of CSV files, or a bag")
+    add("-c", "--config", type=Path, metavar="PARAMS", help="the node's parameter file")
+    add("--stations", type=Path, metavar="FILE", help="station positions, as in stations.csv")
+    add(
+        "--start",
+        type=number,
+        metavar="S",
+        help="leave out what is earlier; in seconds on the recording's clock, or from the first "
+        "reading if that clock tells the date",
+    )
+    add("--end", type=number, metavar="S", help="leave out what is later")
+    add("--truth-topic", metavar="TOPIC", help="a bag's topic with the true pose or position")
+
+
+def load_recording(args: argparse.Namespace, settings: Settings) -> Recording:
+    """The recording that those arguments name."""
+    return load(args.recording, settings, args.stations, args.truth_topic, args.start, args.end)
+
+
+def number(text: str) -> float:
+    """An argparse type: `float`, without NaN and infinity."""
+    if not abs(float(text)) <= LARGEST_NUMBER:
+        raise ValueError(text)
+    return float(text)

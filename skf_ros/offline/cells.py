@@ -1,0 +1,95 @@
+"""Numbers and times, as spreadsheets and loggers spell them. Errors are ValueErrors."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from skf_ros.tracking.readings import SECOND
+
+# Differences between stamps must fit in 64 bits too. This is the year 2116.
+MAX_STAMP = 2**62
+
+_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[., '’\u00a0\u202f])\d{3}(?:(?P=group)\d{3})*"
+    r"(?P<fraction>(?!(?P=group))[.,]\d+)?"
+)
+_DATE = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
+    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The first decimal mark that cannot be a thousands separator. Empty if there is none."""
+    for cell in cells:
+        grouped = _GROUPED.fullmatch(cell.strip())
+        text = (grouped["fraction"] or "") if grouped else "" if ":" in cell else cell
+        if mark := re.search("[.,]", text):
+            return mark[0]
+    return ""
+
+
+def plain_number(cell: str, mark: str) -> str:
+    """The cell as Python spells numbers, or "nan" if it holds none. `mark` is the file's."""
+    text = cell.strip().replace("−", "-")
+    if text.lower() in _MISSING:
+        return "nan"
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (grouped["fraction"] or grouped["group"] not in ".," or len(text) > 8):
+        text = text.replace(grouped["group"], "")
+    elif grouped and grouped["group"] != mark:
+        raise ValueError(
+            "may have a decimal mark or a thousands separator; "
+            "use one decimal mark throughout, and no separators"
+        )
+    text = text.replace(",", ".")
+    try:
+        float(text.replace("_", "?"))
+    except ValueError:
+        raise ValueError("is not a number; correct it, and put units in the heading") from None
+    return text
+
+
+def stamp(cell: str, mark: str, unit: float | None) -> int:
+    """Nanoseconds, exactly, from an ISO date or a number of `unit` nanoseconds.
+
+    With no unit, a number is seconds, or nanoseconds since 1970 if only that makes sense.
+    """
+    if date := _DATE.fullmatch(cell.strip()):
+        nanoseconds = _since_1970(date)
+    else:
+        nanoseconds = _counted(cell, mark, unit)
+    if abs(nanoseconds) >= MAX_STAMP:
+        raise ValueError("is past the year 2116; correct it, or the unit in the heading")
+    return nanoseconds
+
+
+def _counted(cell: str, mark: str, unit: float | None) -> int:
+    if re.search(r":|\d[-/]\d|^\d+\.\d+\.\d{4}", cell):
+        raise ValueError("is not a full ISO date; write seconds, or 2024-12-31T23:59:59.5")
+    text = plain_number(cell, mark)
+    size = abs(float(text))
+    if not math.isfinite(size):
+        raise ValueError("is no time; give one, or remove the row")
+    if unit is None and MAX_STAMP / SECOND <= size < 1e17:
+        raise ValueError("is too large for seconds; put its unit in the heading, as in 'time [ms]'")
+    if size > 1e8 and re.fullmatch(r"\d\.?\d{0,5}E\+\d+", text):
+        raise ValueError("was rounded by a spreadsheet; export the times with all their digits")
+    return round(Decimal(text) * int(unit or (1 if size >= 1e17 else SECOND))) if size else 0
+
+
+def _since_1970(date: re.Match[str]) -> int:
+    year, month, day, hour, minute, second = (int(part or 0) for part in date.groups()[:6])
+    fraction, sign, hours, minutes = date.groups("0")[6:]
+    try:
+        elapsed = datetime(year, month, day, hour, minute, second) - datetime(1970, 1, 1)
+    except ValueError as error:
+        raise ValueError(f"is no date ({error}); write year, month and day in that order") from None
+    elapsed -= timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1)
+    return elapsed // timedelta(seconds=1) * SECOND + int(fraction[:9].ljust(9, "0"))

@@ -1,0 +1,87 @@
+"""What a table's headings mean: `Range [mm]`, `bearing (deg)`, `time_s`, `field.stamp`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from skf_ros.tracking.input_settings import ANGLE_UNITS, LENGTH_UNITS
+
+TIME = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "min": 6e10, "utc": 1e9}
+LENGTH = {**LENGTH_UNITS, "km": 1000.0}
+ANGLE = {**ANGLE_UNITS, "mrad": 0.001}
+SPEED = {**{f"{unit}/s": size for unit, size in LENGTH.items()}, "km/h": 1 / 3.6}
+TURN_RATE = {**{f"{unit}/s": size for unit, size in ANGLE.items()}, "rpm": math.tau / 60}
+
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": "sec secs second seconds",
+        "ms": "msec millis milliseconds",
+        "us": "μs usec micros microseconds",
+        "ns": "nsec nanos nanosec nanoseconds",
+        "m": "metre metres meter meters",
+        "mm": "millimetres millimeters",
+        "cm": "centimetres centimeters",
+        "ft": "feet",
+        "rad": "radian radians",
+        "deg": "° º degree degrees",
+        "m/s": "mps",
+        "km/h": "kph kmh",
+        "rad/s": "radps",
+        "deg/s": "dps",
+    }.items()
+    for spelling in spellings.split()
+}
+
+
+class Column(NamedTuple):
+    """The headings that a column goes by, the best first, and its units. Text has none."""
+
+    names: tuple[str, ...]
+    units: Mapping[str, float] | None = None
+
+
+COLUMNS = {
+    "time": Column(("time", "header stamp", "stamp", "timestamp", "datetime", "t"), TIME),
+    "station": Column(
+        ("station", "station id", "anchor", "anchor id", "beacon", "landmark", "subject")
+        + ("to id", "id", "name")
+    ),
+    "range": Column(("range", "distance", "dist", "distance from tag"), LENGTH),
+    "bearing": Column(("bearing",), ANGLE),
+    "elevation": Column(("elevation",), ANGLE),
+    "x": Column(("x",), LENGTH),
+    "y": Column(("y",), LENGTH),
+    "z": Column(("z", "height"), LENGTH),
+    "yaw": Column(("yaw", "theta", "orientation"), ANGLE),
+    "v": Column(("v", "speed", "velocity", "forward velocity"), SPEED),
+    "omega": Column(("omega", "yaw rate", "angular velocity"), TURN_RATE),
+}
+
+
+def standard_unit(spelling: str) -> str:
+    """A unit as the tables above spell it."""
+    parts = re.split(r"\s*/\s*|[\s_]+(?:per[\s_]+)?", spelling.casefold().strip(" [()]"))
+    return "/".join(_SPELLINGS.get(part, part) for part in parts)
+
+
+def match(heading: str, column: Column) -> tuple[int, str] | None:
+    """If the heading names the column: the rank of the name, and the unit that it states."""
+    text = heading.strip(" #").casefold().removeprefix("field.")
+    if text == "%time":  # `rostopic echo -p` puts the time of receipt first.
+        return (len(column.names), "") if column.units is TIME else None
+    for rank, name in enumerate(column.names):
+        words = name.replace(" ", r"[\s_.-]?")
+        found = re.fullmatch(
+            rf"{words}(?:[\s_]*[\[(](.*)[\])]|(?:[\s_/]+(?:in )?|(?=°))(.+))?", text
+        )
+        if not found:
+            continue
+        unit = standard_unit(found[1] or found[2] or "")
+        # Without brackets, what follows may make it another column, such as `range_sigma`.
+        if not found[2] or unit in (column.units or ()):
+            return rank, unit
+    return None

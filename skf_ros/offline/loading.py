@@ -1,0 +1,53 @@
+"""A recording from wherever the user points: a folder, a table or a bag."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from skf_ros.errors import InputError
+from skf_ros.offline.folder import read_recording
+from skf_ros.offline.recording import Recording
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.settings import Settings
+
+# A clock that shows more seconds than this (three years) tells the date.
+_DATE = 1e8
+
+
+def load(
+    path: str | Path,
+    settings: Settings,
+    stations: str | Path | None = None,
+    truth_topic: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
+) -> Recording:
+    """Read a recording, and keep the part from `start` to `end`.
+
+    Those are seconds on the recording's clock. If that tells the date, they may also count from
+    the first reading.
+    """
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path}: no such folder or file; check the path")
+    placed = [name for name, station in settings.stations.items() if station.position]
+    recording = read_recording(path, stations, placed)
+    return recording if start is None and end is None else _cut(recording, path, start, end)
+
+
+def _cut(recording: Recording, path: Path, start: float | None, end: float | None) -> Recording:
+    first, last = recording.readings[0].stamp, recording.readings[-1].stamp
+
+    def stamp(seconds: float) -> int:
+        counts_from_first = seconds < _DATE < first / SECOND
+        return round(seconds * SECOND) + (first if counts_from_first else 0)
+
+    part = recording.between(
+        -(2**63) if start is None else stamp(start), 2**63 if end is None else stamp(end)
+    )
+    if not part.readings:
+        raise InputError(
+            f"{path}: no readings between --start and --end; "
+            f"they run from {first / SECOND:.3f} to {last / SECOND:.3f} s"
+        )
+    return part

@@ -1,0 +1,152 @@
+"""A text table's columns as names, stamps and numbers in SI units."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skf_ros.errors import InputError
+from skf_ros.offline import cells, layout
+from skf_ros.offline.columns import ANGLE, COLUMNS, TIME, match, standard_unit
+from skf_ros.offline.text import read_text
+from skf_ros.tracking.readings import SECOND
+
+Value = TypeVar("Value")
+
+MAX_MEGABYTES = 250
+# Below this many seconds, a float holds every nanosecond.
+_EXACT_SECONDS = 1e6
+# Fewer angles than this share beyond a full turn are faults of the sensor, not degrees.
+_SHARE_OF_DEGREES = 0.01
+
+
+class Table:
+    """The `required` and `optional` columns of a file, by their keys in `COLUMNS`."""
+
+    def __init__(self, path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> None:
+        self.path = path
+        lines = read_text(path, MAX_MEGABYTES).split("\n")
+        self.header = layout.find_header(path, lines, required)
+        self._units: dict[str, str] = {}
+        places = {key: self._find(key) for key in (*required, *optional)}
+        self._cells: dict[str, list[str]] = {key: [] for key in places if places[key] is not None}
+        self._lines: list[int] = []
+        wanted = [(self._cells[key].append, i) for key, i in places.items() if i is not None]
+        for number, row in layout.rows(path, lines, self.header):
+            self._lines.append(number)
+            for keep, index in wanted:
+                keep(row[index])
+        self._take_row_of_units()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._cells
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def error(self, row: int, key: str, problem: str) -> InputError:
+        """An error that names a cell's file, line, column and text."""
+        cell = self._cells[key][row].strip()
+        return InputError(f"{self.path}:{self._lines[row]}: {key} {cell!r:.60} {problem}")
+
+    def names(self, key: str) -> list[str]:
+        known: dict[str, str] = {}  # One object for each name saves memory.
+        names = [known.setdefault(cell, cell.strip()) for cell in self._cells[key]]
+        if "" in names:
+            raise self.error(names.index(""), key, "is empty; fill it in, or remove the row")
+        return names
+
+    def numbers(self, key: str) -> NDArray[np.float64]:
+        """NaN stands for an empty cell, or for a column that the file does not have."""
+        if key not in self:
+            return np.full(len(self), np.nan)
+        values = self._plain_floats(key)
+        if values is None:
+            values = np.array(self._each(key, lambda c: float(cells.plain_number(c, self._mark))))
+        if COLUMNS[key].units is ANGLE and not self._units[key]:
+            self._refuse_degrees(key, values)
+        return values * (self._unit(key) or 1.0)
+
+    def stamps(self) -> NDArray[np.int64]:
+        unit, values = self._unit("time"), self._plain_floats("time")
+        if values is not None and (abs(values) < _EXACT_SECONDS * SECOND / (unit or SECOND)).all():
+            return np.round(values * (unit or SECOND)).astype(np.int64)
+        return np.array(self._each("time", lambda c: cells.stamp(c, self._mark, unit)), np.int64)
+
+    def _find(self, key: str) -> int | None:
+        headings = self.header.headings
+        matches = [(match(heading, COLUMNS[key]), i) for i, heading in enumerate(headings)]
+        found = sorted((*rank_and_unit, i) for rank_and_unit, i in matches if rank_and_unit)
+        if not found:
+            return None
+        if len(found) > 1 and found[0][0] == found[1][0]:
+            raise InputError(
+                f"{self.path}:{self.header.line}: both {headings[found[0][2]]!r} and "
+                f"{headings[found[1][2]]!r} could be the {key}; rename or remove one"
+            )
+        _, self._units[key], index = found[0]
+        return index
+
+    def _take_row_of_units(self) -> None:
+        """Loggers often put the units in a row below the headings."""
+        first = {key: standard_unit(column[0]) for key, column in self._cells.items() if column}
+        measured = [key for key in first if COLUMNS[key].units]
+        if measured and first[measured[0]] in (COLUMNS[measured[0]].units or ()):
+            self._units.update({key: first[key] for key in measured if first[key].strip("-")})
+            for column in (self._lines, *self._cells.values()):
+                del column[0]
+
+    def _unit(self, key: str) -> float | None:
+        unit, units = self._units[key], COLUMNS[key].units or {}
+        if units is TIME and not unit and self.header.headings[0] == "%time":
+            is_rostopic = self.header.headings[-1].startswith("field")
+            return TIME["ns"] if is_rostopic else None
+        if unit and unit not in units:
+            raise InputError(
+                f"{self.path}:{self.header.line}: {key} has the unknown unit {unit!r:.40}; "
+                f"use one of {', '.join(units)}"
+            )
+        return units.get(unit)
+
+    @cached_property
+    def _mark(self) -> str:
+        """The decimal mark. Where no cell settles it, `1.234` has a point and `1,234` is unclear."""
+        columns = [column for key, column in self._cells.items() if COLUMNS[key].units]
+        shown = cells.decimal_mark(itertools.chain.from_iterable(columns))
+        has_point = any("." in cell for column in columns for cell in column)
+        return shown or ("," if self.header.separator == ";" and not has_point else ".")
+
+    def _plain_floats(self, key: str) -> NDArray[np.float64] | None:
+        """The quick way, for a column that Python reads as it stands."""
+        column = self._cells[key]
+        if self._mark != "." or "_" in "".join(column):
+            return None
+        try:
+            return np.array([float(cell) if cell else math.nan for cell in column])
+        except ValueError:
+            return None
+
+    def _each(self, key: str, convert: Callable[[str], Value]) -> list[Value]:
+        values: list[Value] = []
+        try:
+            for cell in self._cells[key]:
+                values.append(convert(cell))
+        except ValueError as problem:
+            raise self.error(len(values), key, str(problem)) from None
+        return values
+
+    def _refuse_degrees(self, key: str, values: NDArray[np.float64]) -> None:
+        beyond = (abs(values) > math.tau + 0.1) & (abs(values) <= 400)
+        if beyond.sum() > _SHARE_OF_DEGREES * np.isfinite(values).sum():
+            raise self.error(
+                int(beyond.argmax()),
+                key,
+                f"looks like degrees; head the column '{key} [deg]', or '{key} [rad]' if it is not",
+            )
