@@ -5,21 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-# Beyond this much doubt, in radians, a heading says nothing about the direction of travel.
-HEADING_LIMIT = 2.0
-
 
 @dataclass(frozen=True)
 class Layout:
-    """The position, then the velocity and the yaw if they are estimated."""
+    """The position, then those of the velocity, the compass and the yaw that are estimated.
+
+    The compass is (cos ψ, sin ψ). It stands in for a yaw ψ that is too doubtful to linearise at.
+    """
 
     dimensions: int
-    has_velocity: bool
-    has_yaw: bool
+    has_velocity: bool = False
+    has_yaw: bool = False
+    has_compass: bool = False
 
     @cached_property
     def size(self) -> int:
-        return self.dimensions * (1 + self.has_velocity) + self.has_yaw
+        return self.dimensions * (1 + self.has_velocity) + 2 * self.has_compass + self.has_yaw
 
     @cached_property
     def position(self) -> slice:
@@ -29,7 +30,8 @@ class Layout:
     def velocity(self) -> slice:
         return slice(self.dimensions, 2 * self.dimensions)
 
-    def per_component(self, position: float, velocity: float, yaw: float) -> list[float]:
+    def per_component(self, position: float, velocity: float, heading: float) -> list[float]:
         """A state-sized list, with one value for each kind of component."""
         velocities = [velocity] * self.dimensions * self.has_velocity
-        return [position] * self.dimensions + velocities + [yaw] * self.has_yaw
+        headings = [heading] * (2 * self.has_compass + self.has_yaw)
+        return [position] * self.dimensions + velocities + headings

@@ -22,8 +22,8 @@ class Channel(NamedTuple):
     """One number that is measured: `scale` × the true one + `offset`, with errors.
 
     `kind` is range, depth (the distance along the zero bearing), bearing, elevation or height.
-    The reading shows the vehicle `lag` seconds on, with its sensor at (`ahead`, `left`) and
-    turned by `turn`. `slack` bounds the error of the line between station and sensor, in metres.
+    The reading shows the vehicle `lag` seconds on, with its sensor at (`ahead`, `left`).
+    `slack` bounds the error of the line between station and sensor, in metres.
     """
 
     kind: str
@@ -41,7 +41,6 @@ class Channel(NamedTuple):
     lag: float = 0.0
     ahead: float = 0.0
     left: float = 0.0
-    turn: float = 0.0
 
     @property
     def needs_heading(self) -> bool:
@@ -72,20 +71,15 @@ class StationModel:
         range = |δ|,  bearing = atan2(δy, δx) − zero,  elevation = atan2(δz, h).
 
     A station's zero is its yaw. The vehicle looks along −δ, so its zero is its own yaw + π.
-    Without a heading, a sensor's offset cannot be applied, and counts as slack.
+    Without a yaw, a sensor's offset cannot be applied, and counts as slack.
     """
 
     def __init__(
-        self,
-        rig: Rig,
-        channels: Sequence[Channel],
-        has_heading: bool,
-        speed: float = 0.0,
-        yaw_rate: float = 0.0,
+        self, rig: Rig, channels: Sequence[Channel], speed: float = 0.0, yaw_rate: float = 0.0
     ) -> None:
         self.rig, self.channels = rig, channels
         self.angles = [index for index, c in enumerate(channels) if c.kind in ANGLES]
-        self._motion = has_heading, speed, yaw_rate
+        self._motion = speed, yaw_rate
         self._last: tuple[Array, Geometry] | None = None
 
     def of(self, channels: Sequence[Channel]) -> StationModel:
@@ -112,7 +106,7 @@ class StationModel:
     def _geometry(self, state: list[float]) -> Geometry:
         """In plain floats, which for a few channels is several times faster than NumPy."""
         layout, height, height_bound, _ = self.rig
-        has_heading, speed, yaw_rate = self._motion
+        speed, yaw_rate = self._motion
         solid = layout.dimensions == 3
         px, py, pz = state[0], state[1], state[2] if solid else height
         vx, vy, vz = [*state[layout.velocity], 0.0][:3] if layout.has_velocity else (0.0, 0.0, 0.0)
@@ -122,9 +116,9 @@ class StationModel:
         values, gradients, bounds, distances = result
         for channel in self.channels:
             kind, x, y, z, _, bound, zero, from_vehicle = channel[:8]
-            scale, offset, bound_per_metre, slack, lag, ahead, left, turn = channel[8:]
+            scale, offset, bound_per_metre, slack, lag, ahead, left = channel[8:]
             ahead += speed * lag
-            if has_heading:
+            if layout.has_yaw:
                 lever_x, lever_y = cos * ahead - sin * left, sin * ahead + cos * left
             else:
                 lever_x, lever_y, slack = 0.0, 0.0, slack + math.hypot(ahead, left)
@@ -132,7 +126,7 @@ class StationModel:
             level = math.hypot(dx, dy) or _NEAREST
             slant = math.hypot(level, dz)
             if from_vehicle:
-                zero = heading + turn + yaw_rate * lag + math.pi
+                zero = heading + yaw_rate * lag + math.pi
             g_zero = 0.0
             if kind == "range":
                 value, distance, gx, gy, gz = slant, slant, dx / slant, dy / slant, dz / slant
@@ -160,6 +154,8 @@ class StationModel:
             gradients += (gx, gy, gz) if solid else (gx, gy)
             if layout.has_velocity:
                 gradients += (gx * lag, gy * lag, gz * lag) if solid else (gx * lag, gy * lag)
+            if layout.has_compass:
+                gradients += (0.0, 0.0)
             if layout.has_yaw:
                 gradients.append(gy * lever_x - gx * lever_y + g_zero * from_vehicle)
         return result

@@ -67,7 +67,7 @@ class Vehicle:
     height: float | None = setting(
         None, "Height of the sensor; in 3-D, the first guess. Unset: the stations' mean.", "m"
     )
-    height_bound: float = _error(0.0, "Largest departure from that height, in 2-D.", "m")
+    height_bound: float = _error(0.0, "Largest departure from that height. In 3-D, 0 is any.", "m")
     sensor_offset: tuple[float, ...] = setting(
         (0.0, 0.0), "The sensor's place ahead of and left of base_link.", "m", lengths=(2,)
     )
@@ -142,7 +142,11 @@ class Settings:
     )
     dimensions: int = setting(2, "3 estimates z too, and uses elevations.", at_least=2, at_most=3)
     gate_probability: float = setting(
-        0.999, "Chance that a good reading passes; 1 is no gate.", at_least=0.5, at_most=1, live=True
+        0.999,
+        "Chance that a good reading passes; 1 is no gate.",
+        at_least=0.5,
+        at_most=1,
+        live=True,
     )
 
     eta: float | str = setting(

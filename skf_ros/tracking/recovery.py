@@ -1,0 +1,118 @@
+"""When to doubt the state, and when to take a new one from the latest readings alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from skf_ros.tracking import states
+from skf_ros.tracking.assembly import Assembly
+from skf_ros.tracking.belief import Belief, Heard
+from skf_ros.tracking.fix import Residual, Status
+from skf_ros.tracking.locate import Candidate, covering, locate
+from skf_ros.tracking.prediction import drifted
+from skf_ros.tracking.readings import SECOND, Reading
+
+# `discord` looks back over about this many epochs. It sets and clears the alarm at these levels.
+_MEMORY = 8
+_CONTRADICTED, _AGREED = 0.45, 0.2
+# A channel that is rejected this often in a row has more than an outlier.
+_PERSISTENT = 3
+_SEARCH_INTERVAL = SECOND // 2
+# In 3-D, a height that is set counts at the start as known to within this many metres.
+_HEIGHT_GUESS = 1.0
+
+
+def judged(
+    parts: Assembly, belief: Belief, residuals: Sequence[Residual], elapsed: float
+) -> Belief:
+    """While many readings are rejected, the motion model is in doubt, and the region grows."""
+    rejected = sum(not residual.accepted for residual in residuals)
+    if not residuals or belief.state is None or not (rejected or belief.discord):
+        return belief
+    discord = belief.discord + (rejected / len(residuals) - belief.discord) / _MEMORY
+    limit = _AGREED if belief.status is Status.CONTRADICTED else _CONTRADICTED
+    if discord <= limit:
+        return belief._replace(status=Status.TRACKING, discord=discord if discord > 1e-3 else 0.0)
+    state = drifted(parts, belief.state, elapsed) if rejected else belief.state
+    return belief._replace(status=Status.CONTRADICTED, state=state, discord=discord)
+
+
+def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Belief:
+    """The belief, started afresh if it needs that and the latest readings allow it."""
+    stamp, state, settings = belief.stamp, belief.state, parts.settings
+    if stamp is None or not readings:
+        return belief
+    since = stamp if belief.waiting_since is None else belief.waiting_since
+    patience = round(settings.sensor_timeout * SECOND)
+    is_new = state is None and stamp - since < patience
+    if not is_new and belief.searched is not None and stamp - belief.searched < _SEARCH_INTERVAL:
+        return belief
+    is_placed = state is not None and belief.status is not Status.AMBIGUOUS
+    is_refuted = any(belief.heard[r.station, r.channel].rejections >= _PERSISTENT for r in readings)
+    if is_placed and not is_refuted and not _is_vague(parts, belief, readings):
+        return belief
+
+    recent = {key: h for key, h in belief.heard.items() if stamp - h.reading.stamp <= patience}
+    candidates = _candidates(parts, belief, list(recent.values()), stamp)
+    belief = belief._replace(searched=stamp, waiting_since=since)
+    if is_placed:
+        assert state
+        if is_refuted:
+            agreeing = sum(not heard.rejections for heard in recent.values())
+            candidates = [c for c in candidates if c.support > agreeing]
+        else:
+            position = state.layout.position
+            radius = states.reach(state.estimate, position, parts.sigmas)
+            prior = state.estimate.project(position)
+            candidates = [c for c in candidates if prior.holds(c.pose.centre[position])]
+            if any(states.reach(c.pose, position, parts.sigmas) > radius / 2 for c in candidates):
+                return belief
+    # Stations that take turns would make every start look ambiguous for a moment.
+    is_early = is_new and len({name for name, _ in recent}) < len(settings.stations)
+    if not candidates or (len(candidates) > 1 and is_early):
+        return belief
+    if len(candidates) == 1:
+        status, pose = Status.TRACKING, candidates[0].pose
+    else:
+        status, pose = (
+            Status.AMBIGUOUS,
+            covering(candidates, settings.dimensions, settings.confidence),
+        )
+    heard = {key: Heard(h.reading, 0) for key, h in recent.items()}
+    state = states.from_pose(parts, pose)
+    return belief._replace(status=status, state=state, heard=heard, discord=0.0)
+
+
+def _is_vague(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> bool:
+    """Whether the region reaches half way to the stations, which is too far for a tangent."""
+    if not parts.settings.allow_for_curvature or belief.state is None:
+        return False
+    estimate, layout = belief.state
+    x, y = estimate.centre[:2].tolist()
+    channels = (parts.channels[reading.station, reading.channel] for reading in readings)
+    distance = max(math.hypot(x - channel.x, y - channel.y) for channel in channels)
+    return states.reach(estimate, layout.position, parts.sigmas) > distance / 2
+
+
+def _candidates(
+    parts: Assembly, belief: Belief, recent: Sequence[Heard], stamp: int
+) -> list[Candidate]:
+    """Older readings count for less, by as much as the vehicle may have moved since."""
+    settings, vehicle = parts.settings, parts.settings.vehicle
+    speed, yaw_rate = vehicle.max_speed, vehicle.max_yaw_rate
+    if stamp <= belief.wheels.expiry(settings.odometry):
+        rates = belief.wheels.rates(settings.odometry, stamp)
+        speed, yaw_rate = abs(rates.forward) + speed / 4, abs(rates.turn) + yaw_rate / 4
+    channels, values = [], []
+    for reading, *_ in recent:
+        channel = parts.channels[reading.station, reading.channel]
+        age = abs((stamp - reading.stamp) / SECOND - channel.lag)
+        lever = reading.value if channel.kind == "depth" else 1.0
+        bound = channel.bound + channel.needs_heading * yaw_rate * age * lever
+        channels.append(channel._replace(bound=bound, slack=channel.slack + speed * age, lag=0.0))
+        values.append(reading.value)
+    if settings.dimensions == 3 and (vehicle.height is not None or vehicle.height_bound):
+        channels.append(parts.height_channel(vehicle.height_bound or _HEIGHT_GUESS))
+        values.append(parts.height)
+    return locate(parts, channels, values)

@@ -1,0 +1,73 @@
+"""Odometry between two epochs, added up so that the filter need not run for every message."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from skf_ros.models.odometry import Displacement
+from skf_ros.tracking.readings import SECOND, Odometry
+from skf_ros.tracking.settings import WheelOdometry
+
+
+class Travel(NamedTuple):
+    """A motion in the vehicle's frame at its start, the time it took, and its variances."""
+
+    forward: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+    duration: float = 0.0
+    forward_variance: float = 0.0
+    turn_variance: float = 0.0
+
+    def errors(self, settings: WheelOdometry) -> tuple[Displacement, Displacement]:
+        """σ, which grows with the root of time, and the bound, which grows with time."""
+        time = self.duration
+        sideways = settings.slip_sigma * math.sqrt(time)
+        rates = settings.speed_bound, settings.slip_bound, settings.yaw_rate_bound
+        return (
+            Displacement(math.sqrt(self.forward_variance), sideways, math.sqrt(self.turn_variance)),
+            Displacement(rates[0] * time, rates[1] * time, rates[2] * time),
+        )
+
+
+class Wheels(NamedTuple):
+    """The latest odometry, the time since the one before, and the travel not yet predicted."""
+
+    latest: Odometry | None = None
+    period: float = 0.0
+    travel: Travel = Travel()
+
+    def expiry(self, settings: WheelOdometry) -> float:
+        """The stamp at which the latest odometry stops holding."""
+        return self.latest.stamp + round(settings.timeout * SECOND) if self.latest else -math.inf
+
+    def rates(self, settings: WheelOdometry, stamp: int) -> Displacement:
+        """The calibrated speeds forward and left, and the yaw rate. Zero if none hold then."""
+        if self.latest is None or stamp > self.expiry(settings):
+            return Displacement(0.0, 0.0, 0.0)
+        return Displacement(
+            settings.speed_scale * self.latest.speed,
+            settings.slip_ratio * self.latest.speed,
+            settings.yaw_rate_scale * self.latest.yaw_rate + settings.yaw_rate_offset,
+        )
+
+    def rolled(self, time: float, settings: WheelOdometry) -> Wheels:
+        """After `time` more seconds on an arc. A message's own variance can only add noise."""
+        assert self.latest
+        speed, slip, yaw_rate = self.rates(settings, self.latest.stamp)
+        forward, left, turn, duration, forward_variance, turn_variance = self.travel
+        half = yaw_rate * time / 2
+        chord = time * math.sin(half) / half if half else time
+        cos, sin = chord * math.cos(turn + half), chord * math.sin(turn + half)
+        turning = settings.yaw_rate_sigma**2 + settings.turn_sigma**2 * abs(yaw_rate)
+        stated = self.latest.speed_variance, self.latest.yaw_rate_variance
+        travel = Travel(
+            forward + cos * speed - sin * slip,
+            left + sin * speed + cos * slip,
+            turn + 2 * half,
+            duration + time,
+            forward_variance + time * max(settings.speed_sigma**2, stated[0] * self.period),
+            turn_variance + time * max(turning, stated[1] * self.period),
+        )
+        return Wheels(self.latest, self.period, travel)
