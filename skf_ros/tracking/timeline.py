@@ -1,0 +1,228 @@
+"""Which stamps to believe.
+
+Stamps need not be near the node's clock, nor advance at its pace: a bag may be played fast and
+without simulated time. So a stamp is judged against the stamps before it. One that does not fit
+is a stray, and is held for a moment. If the others carry on, it was wrong. If only strays come,
+time has jumped, and they are released without loss.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from skf_ros.tracking.decoding import ODOMETRY
+from skf_ros.tracking.readings import SECOND, Item, Reading
+
+_HOLD = SECOND // 4
+_LONGEST_HOLD = 30 * SECOND
+_MOST_HELD = 20_000
+# The longest that a source's usual pause can put off the verdict on a jump.
+_LONGEST_PATIENCE = 3 * SECOND
+# How long sources must disagree with a living timeline before they can outvote it.
+_CONTEST = 2 * SECOND
+_CREDIBLE_GAP = 60 * SECOND
+
+
+class Now(NamedTuple):
+    """Nanoseconds by the node's clock, which may pause or jump, and by a steady one."""
+
+    clock: int
+    steady: int
+
+
+class Arrival(NamedTuple):
+    item: Item
+    now: Now
+
+
+class Verdict(NamedTuple):
+    """What became of held items. If time `went_back`, reset before using the `released`."""
+
+    released: list[Arrival]
+    refused: list[Arrival]
+    went_back: bool = False
+
+
+@dataclass(slots=True)
+class _Member:
+    """A source that has been on the timeline: its newest stamp, when that came, and the pause."""
+
+    stamp: int
+    heard: int
+    pause: int = 0
+
+
+def source_of(item: Item) -> str:
+    return item.station if isinstance(item, Reading) else ODOMETRY
+
+
+class Timeline:
+    """`newest` is the latest believed stamp. Stamps up to `history` before it fit too."""
+
+    def __init__(self, history: int) -> None:
+        self._history = history
+        # A source that leads by this much leaves the others well within the history.
+        self._lead = min(max(history // 2, SECOND // 20), SECOND // 2)
+        self._held: deque[Arrival] = deque()
+        self._astray: dict[str, tuple[Arrival, Arrival]] = {}
+        self._next_review = 0
+        self.forget()
+
+    def forget(self) -> None:
+        """Start again. Held items stay, as they may be the first from after a jump."""
+        self.newest: int | None = None
+        self._advanced = Now(0, 0)
+        self._members: dict[str, _Member] = {}
+        self._astray.clear()
+
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._held)
+
+    def present(self, now: Now) -> int:
+        """The stamp that a reading would have if it came now."""
+        if self.newest is None:
+            return now.clock
+        return self.newest + self.elapsed(self._advanced, now)
+
+    def elapsed(self, since: Now, now: Now) -> int:
+        """Time in between. A leap of the node's clock counts only if the stamps follow it."""
+        span = max(now.clock - since.clock, 0)
+        return span if self.is_on_clock else min(span, max(now.steady - since.steady, 0))
+
+    def offset(self, stamp: int, now: Now) -> int:
+        """How far a stamp is ahead of the node's clock or, if none is near that, of the others."""
+        return stamp - (now.clock if self.is_on_clock else self.present(now))
+
+    def admit(self, item: Item, now: Now) -> bool:
+        """Whether the stamp fits. If not, the item is held until a `review`."""
+        if self._fits(item.stamp, now):
+            self._follow(item, now)
+            return True
+        stray, source = Arrival(item, now), source_of(item)
+        self._held.append(stray)
+        self._astray[source] = self._astray.get(source, (stray,))[0], stray
+        return False
+
+    def review(self, now: Now) -> Verdict | None:
+        """Decide what can be decided about the held items."""
+        if not self._held or (now.steady < self._next_review and len(self._held) < _MOST_HELD):
+            return None
+        self._next_review = now.steady + _HOLD // 10
+        is_quiet = self._is_quiet(now)
+        leader = (self._jump(now) if is_quiet else None) or self._usurper(now)
+        earliest = None if self.newest is None else self.newest - self._history
+        went_back = False
+        if leader:
+            went_back = self.newest is not None and leader.item.stamp < self.newest
+            if went_back or earliest is None:
+                self.forget()
+                earliest = self._start_of_run(leader.item.stamp) - self._history
+            self._follow(*leader)
+        latest = self.present(now) if is_quiet else self.newest
+        verdict = Verdict([], [], went_back)
+        held, self._held = self._held, deque()
+        for count, stray in enumerate(held):
+            if earliest is not None and latest is not None and earliest <= stray[0].stamp <= latest:
+                self._follow(stray.item, now)
+                verdict.released.append(stray)
+            elif self._has_expired(stray, now) or len(held) - count > _MOST_HELD * 0.9:
+                verdict.refused.append(stray)
+            else:
+                self._held.append(stray)
+        return verdict
+
+    @property
+    def is_on_clock(self) -> bool:
+        """Whether stamps are by the node's own clock."""
+        return self.newest is None or self._near_clock(self.newest, self._advanced)
+
+    def _near_clock(self, stamp: int, now: Now) -> bool:
+        return -max(self._history, self._lead) <= stamp - now.clock <= self._lead
+
+    def _fits(self, stamp: int, now: Now) -> bool:
+        if self.newest is None:
+            return self._near_clock(stamp, now)
+        return self.newest - self._history <= stamp and (
+            stamp <= self.newest or stamp <= self.present(now) + self._lead
+        )
+
+    def _follow(self, item: Item, now: Now) -> None:
+        stamp, source = item.stamp, source_of(item)
+        if self.newest is None or stamp > self.newest:
+            self.newest, self._advanced = stamp, now
+        member = self._members.get(source)
+        if member is None:
+            self._members[source] = _Member(stamp, now.steady)
+        elif stamp > member.stamp:
+            pause = 0 if source in self._astray else now.steady - member.heard
+            member.stamp, member.heard, member.pause = stamp, now.steady, pause
+        if self._astray:
+            self._astray.pop(source, None)
+
+    def _is_quiet(self, now: Now) -> bool:
+        """Whether the timeline stands still, and each source that has not strayed is overdue."""
+        return now.steady - self._advanced.steady >= _HOLD and all(
+            now.steady - member.heard > min(2 * member.pause, _LONGEST_PATIENCE)
+            for source, member in self._members.items()
+            if source not in self._astray
+        )
+
+    def _jump(self, now: Now) -> Arrival | None:
+        """A stray to follow, if those that came since the timeline stopped show a jump."""
+        # A timeline that the node's clock vouches for is not left for sources that never kept it.
+        vouched = self.newest is not None and self.is_on_clock
+        strays = [
+            stray
+            for stray in self._held
+            if stray.now.steady >= self._advanced.steady
+            and stray.item.stamp
+            and (not vouched or source_of(stray.item) in self._members)
+        ]
+        if not strays or now.steady - strays[0].now.steady < _HOLD:
+            return None
+        stamps = list({stray.item.stamp: stray for stray in strays}.values())
+        leader = _middle(stamps[-5:])
+        if self.newest is None:
+            return leader
+        if not vouched and 0 < leader.item.stamp - self.newest <= _CREDIBLE_GAP:
+            return leader
+        # A few stragglers, or one burst of them, are no jump.
+        lasted = strays[-1].now.steady - strays[0].now.steady >= 2 * _HOLD
+        return leader if len(stamps) >= (3 if lasted else 20) else None
+
+    def _usurper(self, now: Now) -> Arrival | None:
+        """A stray to follow, if sources that have long agreed among themselves have more right."""
+        rivals = [
+            last
+            for first, last in self._astray.values()
+            if last.item.stamp > first.item.stamp
+            and last.now.steady - first.now.steady >= _CONTEST > now.steady - last.now.steady
+        ]
+        if not rivals or self.is_on_clock:
+            return None
+        if punctual := [rival for rival in rivals if self._near_clock(rival[0].stamp, rival.now)]:
+            return _middle(punctual)
+        leader = _middle(rivals)
+        votes = sum(abs(rival.item.stamp - leader.item.stamp) < _CONTEST for rival in rivals)
+        loyal = sum(now.steady - member.heard < _CONTEST for member in self._members.values())
+        return leader if votes > loyal else None
+
+    def _start_of_run(self, stamp: int) -> int:
+        """The earliest held stamp from which credible steps lead up to `stamp`."""
+        for earlier in sorted((stray.item.stamp for stray in self._held), reverse=True):
+            if 0 < stamp - earlier <= _CREDIBLE_GAP:
+                stamp = earlier
+        return stamp
+
+    def _has_expired(self, stray: Arrival, now: Now) -> bool:
+        longest = _LONGEST_HOLD if stray.item.stamp else _CONTEST
+        came = stray.now.steady
+        return self._advanced.steady - came > _HOLD or now.steady - came > longest
+
+
+def _middle(strays: list[Arrival]) -> Arrival:
+    """The one with the median stamp, which a wild stamp or two cannot be."""
+    return sorted(strays, key=lambda stray: stray.item.stamp)[(len(strays) - 1) // 2]

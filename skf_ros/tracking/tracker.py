@@ -1,0 +1,238 @@
+"""Time order over the estimator: `track` for a whole recording, and `Tracker` for a live feed.
+
+Both give the estimator the same epochs in the same order, so they give the same fixes.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
+
+from numpy.typing import ArrayLike
+
+from skf_ros.tracking.epochs import OpenEpochs
+from skf_ros.tracking.estimator import Estimator
+from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.health import Health, Lapse
+from skf_ros.tracking.history import History, Key
+from skf_ros.tracking.readings import SECOND, Drop, Item, Odometry, Reading, fault, retimed
+from skf_ros.tracking.settings import Settings
+from skf_ros.tracking.timeline import Now, Timeline, source_of
+
+_NEVER = -(2**63)
+# Smaller steps back are a time daemon's corrections, or clock messages out of order.
+_CLOCK_JUMP = SECOND // 2
+# Predictions are stamped this early, so that a reading on its way is seldom older than they are.
+_COAST_MARGIN = SECOND // 10
+# Once overloaded, the tracker lets an epoch wait only this long, until it has coped for a second.
+_OVERLOADED_WAIT = SECOND // 20
+
+
+def track(
+    settings: Settings, items: Iterable[Item], drops: Counter[tuple[str, Drop]] | None = None
+) -> Iterator[Fix]:
+    """One fix for each epoch, from the first that gives a position. Items may be in any order.
+
+    Bad and duplicate items are left out, and counted in `drops` by station and reason.
+    """
+    drops = Counter() if drops is None else drops
+    estimator = Estimator(settings)
+    belief = estimator.start()
+    if any(source.clock_offset for source in (settings.odometry, *settings.stations.values())):
+        items = (retimed(item, settings) for item in items)
+    by_stamp = attrgetter("stamp")
+    for stamp, group in groupby(sorted(items, key=by_stamp), by_stamp):
+        readings: dict[Key, Reading] = {}
+        odometry = None
+        for item in group:
+            if why := fault(item, settings):
+                drops[source_of(item), why] += 1
+            elif isinstance(item, Reading) and (key := item[1:3]) not in readings:
+                readings[key] = item
+            elif isinstance(item, Odometry) and odometry is None:
+                odometry = item
+            else:
+                drops[source_of(item), Drop.DUPLICATE] += 1
+        if readings:
+            belief, fix = estimator.observe(belief, stamp, sorted(readings.values()))
+            if fix is not None:
+                yield fix
+        if odometry is not None:
+            belief = estimator.drive(belief, odometry)
+
+
+class Tracker:
+    """Takes items as they arrive, and gives fixes whose stamps strictly increase until a reset.
+
+    It has no clock. `add` what has come, then `step` until that gives None, and step again no
+    later than `patience` says. `notices` collects what the user should be told.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.notices: deque[str] = deque(maxlen=100)
+        self.generation = 0
+        self._history_length = round(settings.history_length * SECOND)
+        self._sensor_timeout = round(settings.sensor_timeout * SECOND)
+        self._epoch_timeout = round(settings.epoch_timeout * SECOND)
+        self._period = round(SECOND / settings.frequency)
+        self._estimator = Estimator(settings)
+        self._clock = _NEVER
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, old stamps too."""
+        self._timeline = Timeline(self._history_length)
+        self._restart()
+
+    def retune(self, settings: Settings) -> None:
+        """Carry on with changed live settings."""
+        self.settings = settings
+        self._estimator = self._history.estimator = Estimator(settings)
+
+    def place(
+        self, position: ArrayLike, yaw: float, covariance: ArrayLike, yaw_variance: float
+    ) -> None:
+        """Start again from this pose. Readings from before it are too late from now on."""
+        start = self._closed + 1
+        stamp = None if self._published == _NEVER else self._published
+        belief = self._history.belief_before(start)
+        belief = self._estimator.place(belief, position, yaw, covariance, yaw_variance, stamp)
+        self._history.restart(start, belief)
+        self._earliest = max(self._earliest, start)
+
+    def add(self, item: Item, now: Now) -> None:
+        """Take an item that arrived at `now`."""
+        self._watch(now)
+        source = source_of(item)
+        if why := fault(item, self.settings):
+            self.health.dropped(source, why)
+        elif source in self.health.records:
+            item = retimed(item, self.settings)
+            if self._timeline.admit(item, now):
+                self._insert(item, now)
+            self.health.heard(source, item.stamp, now.clock, self._timeline.offset(item.stamp, now))
+
+    def step(self, now: Now) -> Fix | None:
+        """The next fix that is due, if any."""
+        self._watch(now)
+        self._review(now)
+        self._forget()
+        while entry := self._open.oldest:
+            overdue = now.steady - entry.opened - self._epoch_timeout
+            if overdue < 0 and not self._open.is_complete(entry):
+                return None
+            epoch = self._open.pop()
+            if self._open and overdue > self._longest_wait(now):
+                self._shed_at = now.steady
+                self._history.remove(epoch)
+                for station, _ in epoch.readings:
+                    self.health.dropped(station, Lapse.SHED)
+                continue
+            self._closed = epoch.stamp
+            if fix := self._in_order(self._history.fix(epoch), now):
+                return fix
+        return self._coast(now)
+
+    def patience(self, now: Now) -> int:
+        """Nanoseconds until a `step` may have something to do, if no item comes."""
+        if entry := self._open.oldest:
+            return max(entry.opened + self._epoch_timeout - now.steady, 0)
+        # The node's clock may stand still or race, so its deadlines are polled.
+        soon = self._timeline.is_holding or self.is_coasting(now)
+        return min(self._period // 4, SECOND // 40) if soon else self._sensor_timeout // 10
+
+    def is_coasting(self, now: Now) -> bool:
+        """Whether all stations have been silent for `sensor_timeout`."""
+        heard = self._heard
+        return bool(heard and self._timeline.elapsed(heard[1], now) >= self._sensor_timeout)
+
+    def _restart(self) -> None:
+        self.generation += 1
+        self.health = Health(self.settings)
+        self._history = History(self._estimator)
+        self._open = OpenEpochs()
+        self._heard: tuple[int, Now] | None = None
+        self._behind_since: int | None = None
+        self._earliest = self._closed = self._published = self._coasted = self._shed_at = _NEVER
+
+    def _watch(self, now: Now) -> None:
+        if now.clock < self._clock - _CLOCK_JUMP:
+            seconds = (self._clock - now.clock) / SECOND
+            self.notices.append(f"The clock jumped back by {seconds:.1f} s: starting again")
+            self._timeline.forget()
+            self._restart()
+        self._clock = now.clock
+
+    def _review(self, now: Now) -> None:
+        verdict = self._timeline.review(now)
+        if verdict is None:
+            return
+        if verdict.went_back:
+            self.notices.append("The stamps jumped back, as when a bag loops: starting again")
+            self._restart()
+        for item, _ in verdict.released:
+            self._insert(item, now)
+        for item, arrival in verdict.refused:
+            is_ahead = item.stamp > (self._timeline.newest or arrival.clock)
+            why = Lapse.ZERO if not item.stamp else Lapse.FUTURE if is_ahead else Drop.TOO_LATE
+            self.health.dropped(source_of(item), why)
+
+    def _insert(self, item: Item, now: Now) -> None:
+        if item.stamp < self._earliest:
+            self.health.dropped(source_of(item), Drop.TOO_LATE)
+        elif isinstance(item, Odometry):
+            if not self._history.add_odometry(item):
+                self.health.dropped(source_of(item), Drop.DUPLICATE)
+        elif epoch := self._history.add_reading(item):
+            self._open.add(epoch, item[1:3], now.steady, is_late=item.stamp <= self._closed)
+            if self._heard is None or item.stamp > self._heard[0]:
+                self._heard = item.stamp, now
+        else:
+            self.health.dropped(item.station, Drop.DUPLICATE)
+
+    def _longest_wait(self, now: Now) -> int:
+        """A burst is worked off in full. A lasting overload is not, or the output would lag."""
+        is_overloaded = now.steady - self._shed_at < SECOND
+        return _OVERLOADED_WAIT if is_overloaded else self._sensor_timeout // 2
+
+    def _forget(self) -> None:
+        newest = self._timeline.newest
+        if newest is not None:
+            oldest_open = entry.epoch.stamp if (entry := self._open.oldest) else newest
+            self._earliest = max(self._earliest, min(newest - self._history_length, oldest_open))
+            self._history.forget_before(self._earliest)
+
+    def _coast(self, now: Now) -> Fix | None:
+        if self._heard is None or not self.is_coasting(now):
+            return None
+        stamp, arrival = self._heard
+        silence = self._timeline.elapsed(arrival, now)
+        stamp = max(stamp + silence - _COAST_MARGIN, self._earliest)
+        if stamp < self._coasted + self._period or stamp <= self._published:
+            return None
+        # Counted from when it was due, so that polling does not lower the rate.
+        self._coasted = max(self._coasted + self._period, stamp - self._period // 2)
+        fix = self._estimator.coast(self._history.belief_before(stamp), stamp)
+        return self._in_order(fix, now)
+
+    def _in_order(self, fix: Fix | None, now: Now) -> Fix | None:
+        """The fix, unless a prediction for a later time has already been given."""
+        if fix is None:
+            return None
+        if fix.stamp <= self._published:
+            if self._behind_since is None:
+                self._behind_since = now.steady
+            is_far_behind = self._published - fix.stamp > 2 * self._sensor_timeout
+            if not is_far_behind or now.steady - self._behind_since < self._sensor_timeout:
+                return None
+            self.notices.append(
+                "The stamps stood still while the clock ran, so the output's stamps step back "
+                "once. To pause a bag, play it with --clock and set use_sim_time"
+            )
+            self._coasted = _NEVER
+        self._behind_since, self._published = None, fix.stamp
+        self.health.fixed(fix)
+        return fix
