@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 
 from skf_ros.offline.loading import load
@@ -29,8 +30,13 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_recording(args: argparse.Namespace, settings: Settings) -> Recording:
-    """The recording that those arguments name."""
-    return load(args.recording, settings, args.stations, args.truth_topic, args.start, args.end)
+    """The recording that those arguments name. Its notes go to standard error."""
+    recording = load(
+        args.recording, settings, args.stations, args.truth_topic, args.start, args.end
+    )
+    for note in recording.notes:
+        print(f"skf: {note}", file=sys.stderr)
+    return recording
 
 
 def number(text: str) -> float:

@@ -8,22 +8,23 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from skf_ros.cli.arguments import add_recording_arguments, load_recording, number
 from skf_ros.errors import InputError
+from skf_ros.offline.agreement import channels, judge
 from skf_ros.offline.estimates import write_estimates
+from skf_ros.offline.folder import TABLES, find_table
 from skf_ros.offline.output import replacing
 from skf_ros.offline.parameters import load_settings
 from skf_ros.offline.progress import progress
 from skf_ros.offline.recording import Recording
 from skf_ros.offline.scores import score
 from skf_ros.tracking.fix import Fix, Status
-from skf_ros.tracking.readings import SECOND, Drop
+from skf_ros.tracking.readings import Drop
 from skf_ros.tracking.schema import updated
-from skf_ros.tracking.settings import Settings
 from skf_ros.tracking.tracker import track
 
 
@@ -50,21 +51,78 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    _refuse_overwriting_inputs(args)
     settings = load_settings(args.config)
     if args.initial_pose:
         settings = updated(settings, {"initial.pose": args.initial_pose})
+    if args.plot:  # Matplotlib takes longer to import than a short run takes.
+        from skf_ros.offline.plots import picture_format, plot_track
+
+        picture_format(args.plot)
     with ExitStack() as outputs:
-        estimates = outputs.enter_context(replacing(args.output))
+        estimates, picture, page = (
+            path and outputs.enter_context(replacing(path))
+            for path in (args.output, args.plot, args.report)
+        )
         recording = load_recording(args, settings)
         settings = recording.configure(settings)
         drops = Counter(recording.drops)
-        fixes = _track(settings, recording, drops)
+        fixes = list(_with_progress(track(settings, recording.items, drops), recording))
+        _say_drops(drops)
+        if not fixes:
+            raise InputError(
+                f"{args.recording}: the readings never fix a position; "
+                "check the stations, or give --initial-pose"
+            )
         write_estimates(estimates, fixes)
-    print(f"{len(fixes)} epochs written to {args.output}")
-    if recording.truth:
-        print(score(fixes, recording.truth))
+        if picture:
+            plot_track(picture, settings, fixes, recording.truth)
+        if page:
+            from skf_ros.offline.report import write_report
+
+            name = args.recording.resolve().name
+            write_report(page, name, settings, fixes, recording.truth, drops)
+    # With `-o /dev/stdout`, the summary must not run into the estimates.
+    stream = sys.stdout if args.output.is_file() else sys.stderr
+    print(*_summary(args.output, fixes, recording), sep="\n", file=stream)
     return 0
 
 
-def _track(settings, recording, drops):
-    return list(track(settings, recording.items, drops))
+def _refuse_overwriting_inputs(args: argparse.Namespace) -> None:
+    tables = (find_table(args.recording, stem) for stem in TABLES)
+    inputs = (args.recording, args.config, args.stations, *tables)
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, (args.output, args.plot, args.report)):
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this run already reads or writes it; choose another name")
+        taken.add(path.resolve())
+
+
+def _with_progress(fixes: Iterable[Fix], recording: Recording) -> Iterable[Fix]:
+    epochs = len({reading.stamp for reading in recording.readings})
+    return progress(fixes, epochs, "Filtering")
+
+
+def _say_drops(drops: Counter[tuple[str, Drop]]) -> None:
+    for cause in Drop:
+        counts = [(name, count) for (name, why), count in drops.most_common() if why is cause]
+        if counts:
+            total = sum(count for _, count in counts)
+            where = ", ".join(f"{count} from {name!r:.40}" for name, count in counts[:5])
+            more = ", …" if len(counts) > 5 else ""
+            print(f"skf: dropped {total} ({cause.value}): {where}{more}", file=sys.stderr)
+
+
+def _summary(output: Path, fixes: Sequence[Fix], recording: Recording) -> Iterator[str]:
+    found = channels(fixes)
+    rejected = sum(int(channel.rejected.sum()) for channel in found)
+    yield (
+        f"Wrote {len(fixes)} epochs to {output}. "
+        f"The gate rejected {rejected} of {len(recording.readings)} readings."
+    )
+    if ambiguous := sum(fix.status is Status.AMBIGUOUS for fix in fixes):
+        yield f"In {ambiguous} epochs {Status.AMBIGUOUS.value}; --initial-pose settles that."
+    yield judge(fixes, found)[1]
+    if recording.truth:
+        scores = score(fixes, recording.truth)
+        yield f"{scores}." if scores.epochs else "No scores: the truth covers none of the epochs."

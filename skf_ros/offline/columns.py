@@ -44,12 +44,10 @@ class Column(NamedTuple):
     units: Mapping[str, float] | None = None
 
 
+_STATIONS = ("station", "anchor", "beacon", "landmark", "subject")
 COLUMNS = {
     "time": Column(("time", "header stamp", "stamp", "timestamp", "datetime", "t"), TIME),
-    "station": Column(
-        ("station", "station id", "anchor", "anchor id", "beacon", "landmark", "subject")
-        + ("to id", "id", "name")
-    ),
+    "station": Column((*_STATIONS, *(f"{word} id" for word in _STATIONS), "to id", "id", "name")),
     "range": Column(("range", "distance", "dist", "distance from tag"), LENGTH),
     "bearing": Column(("bearing",), ANGLE),
     "elevation": Column(("elevation",), ANGLE),

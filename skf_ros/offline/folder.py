@@ -15,6 +15,7 @@ from skf_ros.tracking.readings import CHANNELS, SECOND, Odometry, Reading
 from skf_ros.tracking.schema import LARGEST_NUMBER
 from skf_ros.tracking.settings import MAX_STATIONS
 
+TABLES = ("stations", "measurements", "odometry", "truth")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
@@ -34,11 +35,14 @@ def read_recording(
     places = read_stations(listing) if listing else {}
     readings = _read_measurements(measurements, {*places, *placed}, listing)
     odometry, truth = find_table(path, "odometry"), find_table(path, "truth")
+    unlisted = sorted({reading.station for reading in readings} - set(places)) if listing else []
+    note = f"{listing} lacks {', '.join(unlisted):.200}; the parameter file's positions are used"
     return Recording(
         readings,
         places,
         _read_odometry(odometry, readings) if odometry else [],
         _read_truth(truth) if truth else None,
+        notes=[note] if unlisted else [],
     )
 
 

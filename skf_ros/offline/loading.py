@@ -5,7 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from skf_ros.errors import InputError
-from skf_ros.offline.folder import read_recording
+from skf_ros.offline.bag import read_bag
+from skf_ros.offline.bag_file import is_bag
+from skf_ros.offline.folder import find_table, read_recording, read_stations
 from skf_ros.offline.recording import Recording
 from skf_ros.tracking.readings import SECOND
 from skf_ros.tracking.settings import Settings
@@ -30,8 +32,14 @@ def load(
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path}: no such folder or file; check the path")
-    placed = [name for name, station in settings.stations.items() if station.position]
-    recording = read_recording(path, stations, placed)
+    if is_bag(path) and not find_table(path, "measurements"):
+        listing = Path(stations) if stations else find_table(path, "stations")
+        recording = read_bag(path, settings, read_stations(listing) if listing else {}, truth_topic)
+    elif truth_topic:
+        raise InputError(f"{path}: this is no bag; leave out --truth-topic, and add a truth.csv")
+    else:
+        placed = [name for name, station in settings.stations.items() if station.position]
+        recording = read_recording(path, stations, placed)
     return recording if start is None and end is None else _cut(recording, path, start, end)
 
 

@@ -70,13 +70,17 @@ class Truth:
 
 @dataclass(frozen=True)
 class Recording:
-    """Readings and odometry, each in order of stamp. `drops` counts what a bag's decoding lost."""
+    """Readings and odometry, each in order of stamp.
+
+    `drops` counts what decoding a bag lost, and `notes` are warnings for the user.
+    """
 
     readings: Sequence[Reading]
     stations: Mapping[str, Place] = field(default_factory=dict)
     odometry: Sequence[Odometry] = ()
     truth: Truth | None = None
     drops: Mapping[tuple[str, Drop], int] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
     @property
     def items(self) -> list[Item]:
@@ -100,7 +104,8 @@ class Recording:
         elif settings.motion.model == "odometry":
             raise InputError(
                 "parameter 'motion.model' is 'odometry', but the recording has none: "
-                "add odometry.csv, or set it to 'auto'"
+                "add odometry.csv or a bag's 'odometry.topic', "
+                "or set it to 'auto'"
             )
         else:
             changes["odometry.topic"] = ""

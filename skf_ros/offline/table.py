@@ -100,7 +100,8 @@ class Table:
         measured = [key for key in first if COLUMNS[key].units]
         if measured and first[measured[0]] in (COLUMNS[measured[0]].units or ()):
             self._units.update({key: first[key] for key in measured if first[key].strip("-")})
-            for column in (self._lines, *self._cells.values()):
+            del self._lines[0]
+            for column in self._cells.values():
                 del column[0]
 
     def _unit(self, key: str) -> float | None:
@@ -117,7 +118,7 @@ class Table:
 
     @cached_property
     def _mark(self) -> str:
-        """The decimal mark. Where no cell settles it, `1.234` has a point and `1,234` is unclear."""
+        """The decimal mark. If no cell settles it, `1.234` has a point and `1,234` is unclear."""
         columns = [column for key, column in self._cells.items() if COLUMNS[key].units]
         shown = cells.decimal_mark(itertools.chain.from_iterable(columns))
         has_point = any("." in cell for column in columns for cell in column)

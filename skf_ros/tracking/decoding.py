@@ -146,7 +146,7 @@ def _check(spec: Input, place: str, settings: Settings) -> None:
     if spec.station and spec.station not in settings.stations:
         raise InputError(
             f"parameter '{place}.station' is '{spec.station}', which is not under 'stations': "
-            "add it there, or correct the name"
+            "add it there, or correct the name, and put it in quotes if it looks like a number"
         )
     if not (spec.range or angles or spec.direction or spec.point):
         raise InputError(

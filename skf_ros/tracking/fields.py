@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import numbers
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -84,7 +85,8 @@ def _describe(value: Any) -> str:
 
 def conditions(text: str, place: str) -> list[Field]:
     """One true-or-false field for each comparison in `a == 1 and b[].c > 2`."""
-    parts = re.split(r"\s+and\s+", text) if text else []
+    # An `and` inside quotes is text.
+    parts = re.split(r"""\s+and\s+(?=(?:[^'"]|'[^']*'|"[^"]*")*$)""", text) if text else []
     return [_condition(part, place) for part in parts]
 
 
@@ -103,7 +105,7 @@ def _condition(text: str, place: str) -> Field:
             return bool(compare(value, word))
         if number is None:
             raise TypeError
-        return bool(compare(as_number(value), number))
+        return bool(compare(_exact(value), number))
 
     return Field(match[1], place, passes)
 
@@ -112,7 +114,9 @@ def _literal(word: str) -> float | None:
     if word.lower() in ("true", "false"):
         return float(word.lower() == "true")
     try:
-        return float.fromhex(word) if word.lower().startswith("0x") else float(word)
+        if word.lower().startswith("0x"):
+            return int(word, 16)
+        return int(word) if word.isdigit() else float(word)
     except ValueError:
         return None
 
@@ -129,8 +133,13 @@ def as_name(value: Any, aliases: Mapping[float | None, str]) -> str:
     """A station's name from a text or numeric id."""
     if isinstance(value, str):
         return value.strip()
-    number = as_number(value)
-    return aliases.get(number) or f"{number:.0f}"
+    number = _exact(value)
+    return aliases.get(number) or str(number).removesuffix(".0")
+
+
+def _exact(value: Any) -> float:
+    """A number, still an integer if it was one: a float cannot hold a 64-bit id."""
+    return int(value) if isinstance(value, numbers.Integral) else as_number(value)
 
 
 def numeric_aliases(names: Mapping[str, object]) -> dict[float | None, str]:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import numbers
 import types
 import typing
 from collections.abc import Iterator, Mapping, Sequence
@@ -66,6 +67,9 @@ class Setting:
             return tuple(self._parse_item(item) for item in value)
         except (ValueError, OverflowError):
             unit = f" (in {self.unit})" if self.unit else ""
+            # ROS reads `y`, `on` and `1.5` as something other than text.
+            is_name = self.kind is str and not self.choices and isinstance(value, bool | float)
+            unit += ", in quotes" if is_name else ""
             raise InputError(
                 f"parameter '{name}' is {value!r:.80}: set it to {self.expectation}{unit}"
             ) from None
@@ -79,7 +83,7 @@ class Setting:
             raise ValueError
         if self.kind is str and isinstance(value, str | int) and not self.choices:
             return str(value)
-        if self.kind is not str and isinstance(value, int | float) and self._allows(value):
+        if self.kind is not str and isinstance(value, numbers.Real) and self._allows(float(value)):
             return self.kind(value)
         raise ValueError
 
@@ -133,7 +137,7 @@ def _members(group: Any) -> dict[str, Setting | _Named | type]:
 
 def build(group: type[Group], flat: Mapping[str, object], prefix: str = "") -> Group:
     """Make `group` from dotted names and values, refusing what is unknown or out of range."""
-    members = _members(group)
+    members = _members(typing.cast(type, group))
     given: dict[str, dict[str, object]] = {name: {} for name in members}
     values: dict[str, Any] = {}
     for name, value in flat.items():

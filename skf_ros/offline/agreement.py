@@ -1,0 +1,101 @@
+"""Whether the residuals agree with the configured errors. This needs no truth."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skf_ros.tracking.fix import Fix, Status
+from skf_ros.tracking.readings import SECOND
+
+# Real sensors have a few gross outliers, which are the gate's job and no fault of the settings.
+TOLERATED_SHARE = 0.05
+# With fewer residuals than this outside, their share is chance.
+_FEWEST = 5
+
+
+class Verdict(IntEnum):
+    """From the best to the worst."""
+
+    AGREES = 0
+    UNCONFIRMED = 1
+    DISAGREES = 2
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The residuals of one station's ranges, bearings or elevations, at seconds from the start."""
+
+    station: str
+    name: str
+    times: NDArray[np.float64]
+    innovations: NDArray[np.float64]
+    allowances: NDArray[np.float64]
+    tolerances: NDArray[np.float64]
+    rejected: NDArray[np.bool_]
+
+    @property
+    def beyond(self) -> NDArray[np.bool_]:
+        """Which residuals the reading's own errors do not explain."""
+        return abs(self.innovations) > self.allowances
+
+    @property
+    def verdict(self) -> Verdict:
+        """Residuals between the allowance and the gate may be the prediction's fault, or not."""
+        if _too_many(self.rejected | (abs(self.innovations) > self.tolerances)):
+            return Verdict.DISAGREES
+        return Verdict.UNCONFIRMED if _too_many(self.beyond) else Verdict.AGREES
+
+
+def channels(fixes: Sequence[Fix]) -> list[Channel]:
+    """Every channel that has residuals, in the order of the stations' names."""
+    rows = defaultdict(list)
+    for fix in fixes:
+        time = (fix.stamp - fixes[0].stamp) / SECOND
+        for r in fix.residuals:
+            row = time, r.innovation, r.allowance, r.tolerance, r.accepted
+            rows[r.station, r.channel].append(row)
+    found = []
+    for station, name in sorted(rows, key=lambda key: (len(key[0]), key[0], key[1] != "range")):
+        times, innovations, allowances, tolerances, accepted = np.array(rows[station, name]).T
+        found.append(
+            Channel(station, name, times, innovations, allowances, tolerances, accepted == 0)
+        )
+    return found
+
+
+def judge(fixes: Sequence[Fix], found: Sequence[Channel]) -> tuple[Verdict, str]:
+    """The run's verdict, and a sentence that gives it with its reason."""
+    worst = max((channel.verdict for channel in found), default=Verdict.UNCONFIRMED)
+    names = [f"{c.station} {c.name}" for c in found if c.verdict is worst]
+    listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+    limit = f"{100 * TOLERATED_SHARE:g} %"
+    contradicted = np.array([fix.status is Status.CONTRADICTED for fix in fixes])
+    if worst is Verdict.DISAGREES:
+        return worst, (
+            f"The residuals contradict the configured bounds: over {limit} fail the gate for "
+            f"{listed}. Check those stations' positions and ids, then widen their σ and bounds."
+        )
+    if _too_many(contradicted):
+        return Verdict.DISAGREES, (
+            f"The residuals contradict the configured bounds in {100 * contradicted.mean():.0f} % "
+            "of the epochs. Widen the bounds on the readings or on the motion."
+        )
+    if not found:
+        return worst, "There are no residuals to compare with the configured bounds."
+    if worst is Verdict.UNCONFIRMED:
+        return worst, (
+            f"The residuals pass the gate, but over {limit} exceed the reading's own errors for "
+            f"{listed}. Either the motion is less certain than the readings, or their σ and bounds "
+            "are too small."
+        )
+    return worst, "The residuals agree with the configured bounds."
+
+
+def _too_many(flags: NDArray[np.bool_]) -> bool:
+    return bool(flags.sum() >= max(_FEWEST, TOLERATED_SHARE * len(flags)))

@@ -1,0 +1,120 @@
+"""A recording from a bag, through the topics and fields that the node would use."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skf_ros.errors import InputError
+from skf_ros.offline.bag_file import BagFile
+from skf_ros.offline.recording import Place, Recording, Truth, with_stations
+from skf_ros.tracking.fields import as_stamp, as_vector
+from skf_ros.tracking.inputs import Source, sources
+from skf_ros.tracking.readings import Drop, Odometry, Reading
+from skf_ros.tracking.settings import Settings
+
+# The simulator's, which is taken when no other is named.
+_TRUTH_TOPIC = "ground_truth"
+
+
+def read_bag(
+    path: Path, settings: Settings, places: Mapping[str, Place], truth_topic: str | None = None
+) -> Recording:
+    """`places` add to or move the stations of `settings`.
+
+    A `truth_topic` of transforms needs the child frame too, as in `/tf:rover`.
+    """
+    settings = with_stations(settings, places)
+    if not settings.stations:
+        raise InputError(
+            f"{path}: a bag does not say where the stations stand; "
+            "give their positions in a parameter file (-c), or with --stations"
+        )
+    truth_name, _, frame = (truth_topic or _TRUTH_TOPIC).partition(":")
+    readings: list[Reading] = []
+    odometry: list[Odometry] = []
+    poses: list[tuple[int, tuple[float, ...]]] = []
+    drops: Counter[tuple[str, Drop]] = Counter()
+    with BagFile(path) as bag:
+        heard, notes = _match_sources(bag, sources(settings))
+        truth = bag.find(truth_name)
+        if truth_topic and not truth:
+            raise InputError(f"{path}: no truth topic '{truth_name}'; {bag.contents}")
+        for topic, receipt, message in bag.messages([*heard, *filter(None, [truth])]):
+            if topic == truth:
+                poses += _poses(message, receipt, frame, f"{path}: topic '{topic}'")
+            for source in heard.get(topic, ()):
+                items, dropped = source.decode(message, receipt)
+                drops.update(dropped)
+                readings += [item for item in items if isinstance(item, Reading)]
+                odometry += [item for item in items if isinstance(item, Odometry)]
+    if not readings:
+        lost = ", ".join(f"{why.value} ({name!r:.40})" for name, why in list(drops)[:5])
+        cause = f"all were dropped: {lost}" if drops else "no message has any that pass 'where'"
+        raise InputError(f"{path}: no readings; {cause}; check the parameter file")
+    columns = np.reshape([pose for _, pose in poses], (-1, 4))
+    true_path = Truth.from_samples([stamp for stamp, _ in poses], columns[:, :3], columns[:, 3])
+    if truth_topic and not true_path:
+        raise InputError(f"{path}: no poses on '{truth_topic}'; check the topic and the frame")
+    readings.sort(key=attrgetter("stamp"))
+    odometry.sort(key=attrgetter("stamp"))
+    return Recording(readings, places, odometry, true_path, drops, notes)
+
+
+def _match_sources(
+    bag: BagFile, wanted: Iterable[Source]
+) -> tuple[dict[str, list[Source]], list[str]]:
+    """The sources by the bag's name for their topic, and a note on those that it lacks."""
+    heard: dict[str, list[Source]] = {}
+    absent = []
+    for source in wanted:
+        topic = bag.find(source.topic)
+        if not topic:
+            absent.append(source.topic)
+            continue
+        # A driver's package often has another name in ROS 1, and the field paths are checked.
+        if bag.types[topic].rpartition("/")[2] != source.type.rpartition("/")[2]:
+            raise InputError(
+                f"{bag.path}: topic '{topic}' has the type {bag.types[topic]}, not {source.type}; "
+                "name its type and fields under 'inputs', or set 'odometry.type'"
+            )
+        heard.setdefault(topic, []).append(source)
+    missing = f"{bag.path}: nothing on {', '.join(absent[:8])}{' and more' * (len(absent) > 8)}"
+    if not any(source.stations for group in heard.values() for source in group):
+        raise InputError(f"{missing}; {bag.contents}; name the topics in the parameter file")
+    return heard, [missing] if absent else []
+
+
+def _poses(
+    message: Any, receipt: int, frame: str, place: str
+) -> list[tuple[int, tuple[float, ...]]]:
+    """Stamps with x, y, z and yaw, from any message that holds a pose, a transform or a point."""
+    if hasattr(message, "transforms"):
+        if not frame:
+            raise InputError(f"{place} holds many transforms; add the child frame, as in /tf:rover")
+        own = [t for t in message.transforms if t.child_frame_id.strip("/") == frame.strip("/")]
+        return [pose for transform in own for pose in _poses(transform, receipt, frame, place)]
+    stamp = as_stamp(message.header.stamp) if hasattr(message, "header") else receipt
+    pose = message
+    while inner := _first(pose, "pose", "transform"):
+        pose = inner
+    point = _first(pose, "position", "translation", "point", "vector") or pose
+    if not (hasattr(point, "x") and hasattr(point, "y")):
+        raise InputError(f"{place} holds no pose, transform or point; name another as the truth")
+    position = as_vector(point) if hasattr(point, "z") else (point.x, point.y, math.nan)
+    yaw = getattr(pose, "theta", math.nan)
+    if (q := _first(pose, "orientation", "rotation")) and any((q.x, q.y, q.z, q.w)):
+        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return [] if stamp is None else [(stamp, (*position, yaw))]
+
+
+def _first(message: Any, *names: str) -> Any:
+    """The first of these fields that the message has and that is a message itself."""
+    fields = (getattr(message, name, None) for name in names)
+    return next((field for field in fields if hasattr(field, "__msgtype__")), None)

@@ -1,0 +1,269 @@
+"""The picture of a run: the track, close-ups of the region, and error against its size."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Ellipse, Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from skf_ros.errors import InputError
+from skf_ros.offline.estimates import ellipses
+from skf_ros.offline.recording import Truth
+from skf_ros.offline.scores import errors
+from skf_ros.tracking.fix import Fix, ellipse_axes
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.settings import Settings
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_INK, _GREY, _FAINT, _PAPER = "#1b2733", "#66727f", "#dde3e9", "#f6f8fa"
+_REGION, _SET, _RIVAL, _MISS = "#0b8f7f", "#e39b17", "#7b4fc9", "#d92d43"
+_STYLE: Any = {
+    "font.size": 10,
+    "text.color": _INK,
+    "axes.facecolor": _PAPER,
+    "axes.edgecolor": _FAINT,
+    "axes.labelcolor": _GREY,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "grid.color": "white",
+    "grid.linewidth": 1.2,
+    "xtick.color": _GREY,
+    "ytick.color": _GREY,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "agg.path.chunksize": 5000,
+}
+_CLOSE_UPS = "ABCD"
+_MOST_REGIONS, _MOST_NAMES, _MOST_POINTS = 70, 24, 4000
+
+
+class _Series:
+    """One filter's fixes as arrays. Without truth, errors are NaN and nothing is missed."""
+
+    def __init__(self, fixes: Sequence[Fix], truth: Truth | None, colour: str, start: int) -> None:
+        self.fixes, self.colour = fixes, colour
+        self.stamps = np.array([fix.stamp for fix in fixes], dtype=np.int64)
+        self.times = (self.stamps - start) / SECOND
+        self.centres = np.array([fix.centre for fix in fixes])[:, :2]
+        self.majors, self.minors, self.angles = ellipses(np.array([fix.region for fix in fixes]))
+        unknown = np.full(len(fixes), np.nan), np.zeros(len(fixes), dtype=bool)
+        distances, held = errors(fixes, truth) if truth else unknown
+        self.errors: NDArray[np.float64] = distances
+        self.known = np.isfinite(self.errors)
+        self.missed = self.known & ~held
+
+    def nearest(self, stamps: Any) -> Any:
+        return np.searchsorted(self.stamps, stamps).clip(max=len(self.stamps) - 1)
+
+
+def picture_format(path: str | Path) -> str:
+    """The format that a file's name asks for."""
+    suffix = Path(path).suffix.lower().lstrip(".") or "png"
+    if suffix not in _FORMATS:
+        raise InputError(f"cannot draw a '.{suffix}' file: end its name with .png, .svg or .pdf")
+    return suffix
+
+
+def plot_track(
+    path: str | Path | IO[bytes],
+    settings: Settings,
+    fixes: Sequence[Fix],
+    truth: Truth | None = None,
+    rival_fixes: Sequence[Fix] | None = None,
+) -> None:
+    """Draw one fix or more. `rival_fixes` are an EKF's, with its ellipse as their region."""
+    kind = picture_format(path) if isinstance(path, str | Path) else "png"
+    ours = _Series(fixes, truth, _REGION, fixes[0].stamp)
+    rival = _Series(rival_fixes, truth, _RIVAL, fixes[0].stamp) if rival_fixes else None
+    truth = truth if ours.known.any() else None
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+        figure = Figure(figsize=(12, 7.6), dpi=130)
+        top = figure.add_gridspec(
+            2, 4, left=0.065, right=0.985, top=0.9, bottom=0.385, wspace=0.05, hspace=0.07,
+            width_ratios=(1.55, 1.55, 1, 1),
+        )  # fmt: skip
+        moments = _moments(ours, rival)
+        _draw_map(figure.add_subplot(top[:, :2]), settings, ours, truth, moments)
+        for place, (letter, index) in enumerate(zip(_CLOSE_UPS, moments)):
+            axes = figure.add_subplot(top[place // 2, 2 + place % 2])
+            _draw_close_up(axes, letter, index, ours, rival, truth)
+        _draw_histories(figure, settings, ours, rival)
+        _draw_legend(figure, truth, rival)
+        figure.savefig(path, format=kind, facecolor="white")
+
+
+def _moments(ours: _Series, rival: _Series | None) -> list[int]:
+    """The middle of each quarter of the run; of the epochs that the rival missed, if any."""
+    shown = ours.known if ours.known.any() else ~ours.known
+    missed = rival.missed[rival.nearest(ours.stamps)] if rival else shown
+    parts = np.array_split(np.flatnonzero(shown), len(_CLOSE_UPS))
+    parts = [part[missed[part]] if missed[part].any() else part for part in parts if len(part)]
+    return [int(part[len(part) // 2]) for part in parts]
+
+
+def _draw_map(
+    axes: Axes, settings: Settings, ours: _Series, truth: Truth | None, moments: list[int]
+) -> None:
+    few = slice(None, None, 1 + len(ours.times) // _MOST_POINTS)
+    if truth:
+        axes.plot(*truth.at(ours.stamps[few])[:, :2].T, color=_INK, linewidth=0.8, zorder=3)
+    axes.plot(*ours.centres[few].T, color=_REGION, linewidth=1.3 if truth else 1)
+    some = np.unique(ours.nearest(np.linspace(ours.stamps[0], ours.stamps[-1], _MOST_REGIONS)))
+    # Matplotlib renamed the keyword for the offsets' transform in 3.6.
+    keyword = "offset_transform" if matplotlib.__version_info__ >= (3, 6) else "transOffset"
+    placement: Any = {"offsets": ours.centres[some], keyword: axes.transData}
+    widths, heights, angles = (
+        2 * ours.majors[some],
+        2 * ours.minors[some],
+        np.degrees(ours.angles[some]),
+    )
+    regions = EllipseCollection(
+        widths, heights, angles, units="xy", **_filled(_REGION, 0.5), **placement
+    )
+    axes.add_collection(regions, autolim=False)
+    places = np.array([station.position[:2] for station in settings.stations.values()])
+    axes.plot(*places.T, "^", color=_INK, markersize=9, markeredgecolor="white", zorder=4)
+    for name, place in zip(settings.stations, places) if len(places) <= _MOST_NAMES else ():
+        label = (name if len(name) <= 20 else f"{name[:19]}…").replace("$", r"\$")
+        _note(axes, label, place, (0, -11), color=_GREY, fontsize=9)
+    for letter, index in zip(_CLOSE_UPS, moments):
+        link = {"arrowstyle": "-", "color": _INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
+        _note(axes, letter, ours.centres[index], (15, 15), arrowprops=link, **_badge())
+    axes.margins(0.09)
+    axes.set_aspect("equal", "datalim")
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.grid()
+
+
+def _draw_close_up(
+    axes: Axes, letter: str, index: int, ours: _Series, rival: _Series | None, truth: Truth | None
+) -> None:
+    fix = ours.fixes[index]
+    axes.add_patch(_ellipse(fix.centre, fix.region, **_filled(_REGION, 1.6)))
+    axes.add_patch(_ellipse(fix.centre, fix.set_shape, fill=False, color=_SET, linestyle="--"))
+    axes.plot(*fix.centre[:2], "o", color=_REGION, markersize=4, zorder=3)
+    reach = np.sqrt(fix.region.diagonal()[:2].max())
+    if rival:
+        other = rival.fixes[rival.nearest(fix.stamp)]
+        axes.add_patch(_ellipse(other.centre, other.region, **_filled(_RIVAL, 1.4, 0.4), zorder=2))
+        extents = abs(other.centre - fix.centre)[:2] + np.sqrt(other.region.diagonal()[:2])
+        reach = max(reach, extents.max())
+    if truth:
+        point = truth.at([fix.stamp])[0, :2]
+        axes.plot(*point, "X", color=_INK, markersize=10, markeredgecolor="white", zorder=5)
+        reach = max(reach, abs(point - fix.centre[:2]).max())
+    reach = 1.35 * max(reach, 1e-4)
+    box = axes.get_position()
+    half_width = reach * box.width * 12 / (box.height * 7.6)
+    (x, y), bar = fix.centre[:2], _round_below(0.7 * reach)
+    axes.set(xlim=(x - half_width, x + half_width), ylim=(y - reach, y + reach))
+    axes.set(xticks=[], yticks=[])
+    end = np.array([x + 0.9 * half_width, y - 0.9 * reach])
+    axes.plot([end[0] - bar, end[0]], [end[1]] * 2, color=_GREY, solid_capstyle="butt")
+    length = f"{bar:g} m" if bar >= 1 else f"{100 * bar:g} cm"
+    _note(axes, length, end, (0, 7), color=_GREY, fontsize=8.5, ha="right")
+    corner: Any = {"xy": (0, 1), "xycoords": "axes fraction"}
+    _note(axes, letter, offset=(13, -13), **corner, **_badge())
+    _note(axes, f"{ours.times[index]:.1f} s", offset=(25, -13), **corner, color=_GREY, ha="left")
+
+
+def _draw_histories(
+    figure: Figure, settings: Settings, ours: _Series, rival: _Series | None
+) -> None:
+    """Error against the region's size, for each filter on the same scale."""
+    shown = {"skf_ros": ours, "EKF": rival} if rival else {"skf_ros": ours}
+    grid = figure.add_gridspec(
+        1, len(shown), left=0.065, right=0.985, top=0.255, bottom=0.065, wspace=0.03
+    )
+    sizes = [values for s in shown.values() for values in (s.majors, s.errors[s.known])]
+    # The first regions, and those in a blackout, may be a hundred times the rest.
+    ceiling = 1.3 * max(np.percentile(values, 97) for values in sizes if len(values)) or 1.0
+    for place, (name, series) in enumerate(shown.items()):
+        axes = figure.add_subplot(grid[place])
+        times, majors = _peaks(series.times, series.majors)
+        axes.fill_between(times, majors, color=series.colour, alpha=0.2, linewidth=0)
+        axes.plot(times, majors, color=series.colour, linewidth=1.2)
+        axes.plot(*_peaks(series.times, series.errors), color=_INK, linewidth=0.8)
+        misses = _peaks(series.times, np.where(series.missed, series.errors, np.nan))
+        axes.plot(misses[0], misses[1].clip(max=ceiling), ".", color=_MISS, markersize=3)
+        axes.set(xlabel="time since the first estimate (s)", ylim=(0, ceiling))
+        axes.set_ylabel("" if place else "error and semi-axis (m)")
+        axes.tick_params(labelleft=not place)
+        axes.set_title(_headline(name, series, settings), color=series.colour, fontweight="bold")
+        axes.margins(x=0)
+        axes.grid()
+
+
+def _headline(name: str, series: _Series, settings: Settings) -> str:
+    shape = "ellipse" if name == "EKF" else "region"
+    shape = f"{name}: the {100 * settings.confidence:g} % {shape}"
+    if not series.known.any():
+        return f"{shape} has a median major semi-axis of {np.median(series.majors):.3g} m"
+    # Rounded down, so that 100 % means every epoch.
+    share = 1000 * (series.known & ~series.missed).sum() // series.known.sum() / 10
+    return f"{shape} holds the truth {share:g} % of the time"
+
+
+def _draw_legend(figure: Figure, truth: Truth | None, rival: _Series | None) -> None:
+    entries: dict[str, Any] = {
+        "region": Patch(**_filled(_REGION, 1.4)),
+        "set (bounded errors alone)": Line2D([], [], color=_SET, linestyle="--"),
+    }
+    if rival:
+        entries["EKF's ellipse"] = Patch(**_filled(_RIVAL, 1.4, 0.4))
+    if truth:
+        cross: Any = {"marker": "X", "markersize": 10, "markeredgecolor": "white"}
+        entries["truth, and error"] = Line2D([], [], color=_INK, linewidth=0.8, **cross)
+        entries["truth outside"] = Line2D([], [], color=_MISS, marker=".", linestyle="")
+    entries["station"] = Line2D([], [], color=_INK, marker="^", markersize=8, linestyle="")
+    figure.legend(
+        entries.values(), entries, loc="center", bbox_to_anchor=(0.525, 0.945),
+        ncol=len(entries), frameon=False, fontsize=11,
+    )  # fmt: skip
+
+
+def _peaks(times: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Fewer points, each the largest of its neighbours, so that no spike is lost."""
+    firsts = np.arange(0, len(times), 1 + len(times) // _MOST_POINTS)
+    return times[firsts], np.fmax.reduceat(values, firsts)
+
+
+def _round_below(length: float) -> float:
+    power = 10.0 ** np.floor(np.log10(length))
+    return float(power * max(step for step in (0.5, 1, 2, 5) if step * power <= length))
+
+
+def _ellipse(centre: NDArray[Any], shape: NDArray[Any], **style: Any) -> Ellipse:
+    major, minor, angle = ellipse_axes(shape)
+    return Ellipse(tuple(centre[:2]), 2 * major, 2 * minor, angle=np.degrees(angle), **style)
+
+
+def _filled(colour: str, width: float, opacity: float = 0.16) -> dict[str, Any]:
+    fill = matplotlib.colors.to_rgba(colour, opacity)
+    return {"facecolor": fill, "edgecolor": colour, "linewidth": width}
+
+
+def _badge() -> dict[str, Any]:
+    disc = {"boxstyle": "circle,pad=0.25", "facecolor": _INK, "linewidth": 0}
+    return {"bbox": disc, "color": "white", "fontsize": 8.5, "fontweight": "bold", "zorder": 6}
+
+
+def _note(axes: Axes, text: str, xy: Any, offset: tuple[int, int], **style: Any) -> None:
+    centred: dict[str, Any] = {"ha": "center", "va": "center", **style}
+    axes.annotate(text, xy, offset, textcoords="offset points", **centred)
