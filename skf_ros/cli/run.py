@@ -121,7 +121,8 @@ def _summary(output: Path, fixes: Sequence[Fix], recording: Recording) -> Iterat
         f"The gate rejected {rejected} of {len(recording.readings)} readings."
     )
     if ambiguous := sum(fix.status is Status.AMBIGUOUS for fix in fixes):
-        yield f"In {ambiguous} epochs {Status.AMBIGUOUS.value}; --initial-pose settles that."
+        hint = "; --initial-pose gives a start" * (fixes[0].status is Status.AMBIGUOUS)
+        yield f"In {ambiguous} epochs {Status.AMBIGUOUS.value}{hint}."
     yield judge(fixes, found)[1]
     if recording.truth:
         scores = score(fixes, recording.truth)

@@ -34,7 +34,7 @@ _BOOLEANS = {
 }
 _INTEGER = re.compile(r"[-+]?(?:(0[xX][\da-fA-F]{1,16})|(0[0-7]{0,22})|[1-9]\d{0,18})", re.ASCII)
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
-_NOT_FINITE = re.compile(r"[-+]?(\.?inf|\.?nan|infinity)", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[-+]?(\.(inf|Inf|INF)|(?i:inf|nan|infinity))|\.(nan|NaN|NAN)")
 
 
 def load_settings(path: str | Path | None) -> Settings:
@@ -163,6 +163,10 @@ def _sections(path: Path) -> dict[str, dict[str, Any]]:
                 split = keys.index(_SECTION, 1)
                 node = "/" + "/".join(key.strip("/") for key in keys[:split]).lstrip("/")
                 section, name = sections.setdefault(node, {}), ".".join(keys[split + 1 :])
+                if type(section.get(name, value)) is not type(value):
+                    raise _refusal(
+                        place, f"'{name}' is set twice, and ROS may take either; keep one"
+                    )
                 section[name] = value
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
@@ -185,7 +189,10 @@ def _leaves(
         while not isinstance(key := next(events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise _refusal(key, "a key must be a plain name")
-            yield from _leaves(next(events), events, [*keys, key.value])
+            value = next(events)
+            if "." in key.value and isinstance(value, yaml.MappingStartEvent):
+                raise _refusal(key, "ROS misreads what follows a group with a dot; nest its parts")
+            yield from _leaves(value, events, [*keys, key.value])
     elif isinstance(event, yaml.SequenceStartEvent):
         items = []
         while not isinstance(item := next(events), yaml.SequenceEndEvent):
@@ -194,8 +201,9 @@ def _leaves(
             raise _refusal(
                 event, "ROS refuses a list of mixed types; write [1.0, 2.5], not [1, 2.5]"
             )
-        if items:  # ROS leaves a parameter unset by an empty list.
-            yield keys, items, event
+        if not items:
+            raise _refusal(event, "ROS refuses an empty list; remove the line")
+        yield keys, items, event
     else:
         yield keys, _scalar(event), event
 
@@ -217,7 +225,8 @@ def _plain(text: str) -> bool | int | float | str:
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     if integer := _INTEGER.fullmatch(text):
-        return int(text, 16 if integer[1] else 8 if integer[2] else 10)
+        whole = int(text, 16 if integer[1] else 8 if integer[2] else 10)
+        return whole if -(2**63) <= whole < 2**63 else float(whole)
     if _NOT_FINITE.fullmatch(text):
         return float(text.replace(".", ""))
     return float(text) if _DECIMAL.fullmatch(text) and math.isfinite(float(text)) else text

@@ -28,6 +28,7 @@ from skf_ros.tracking.settings import Settings
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _INK, _GREY, _FAINT, _PAPER = "#1b2733", "#66727f", "#dde3e9", "#f6f8fa"
 _REGION, _SET, _RIVAL, _MISS = "#0b8f7f", "#e39b17", "#7b4fc9", "#d92d43"
+_BAND = "#d0e7e6"
 _STYLE: Any = {
     "font.size": 10,
     "text.color": _INK,
@@ -123,19 +124,7 @@ def _draw_map(
     if truth:
         axes.plot(*truth.at(ours.stamps[few])[:, :2].T, color=_INK, linewidth=0.8, zorder=3)
     axes.plot(*ours.centres[few].T, color=_REGION, linewidth=1.3 if truth else 1)
-    some = np.unique(ours.nearest(np.linspace(ours.stamps[0], ours.stamps[-1], _MOST_REGIONS)))
-    # Matplotlib renamed the keyword for the offsets' transform in 3.6.
-    keyword = "offset_transform" if matplotlib.__version_info__ >= (3, 6) else "transOffset"
-    placement: Any = {"offsets": ours.centres[some], keyword: axes.transData}
-    widths, heights, angles = (
-        2 * ours.majors[some],
-        2 * ours.minors[some],
-        np.degrees(ours.angles[some]),
-    )
-    regions = EllipseCollection(
-        widths, heights, angles, units="xy", **_filled(_REGION, 0.5), **placement
-    )
-    axes.add_collection(regions, autolim=False)
+    _draw_regions(axes, ours)
     places = np.array([station.position[:2] for station in settings.stations.values()])
     axes.plot(*places.T, "^", color=_INK, markersize=9, markeredgecolor="white", zorder=4)
     for name, place in zip(settings.stations, places) if len(places) <= _MOST_NAMES else ():
@@ -149,6 +138,26 @@ def _draw_map(
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.grid()
+
+
+def _draw_regions(axes: Axes, ours: _Series) -> None:
+    """All that the regions sweep as one pale band, and the outlines of some of them."""
+    # Matplotlib renamed the keyword for the offsets' transform in 3.6.
+    keyword = "offset_transform" if matplotlib.__version_info__ >= (3, 6) else "transOffset"
+    scene = np.ptp(ours.centres, axis=0).max()
+    for count, style in (
+        (_MOST_POINTS // 4, {"facecolor": _BAND, "linewidth": 0, "zorder": 0.4}),
+        (_MOST_REGIONS, {"facecolor": "none", "edgecolor": _REGION, "linewidth": 0.4}),
+    ):
+        some = np.unique(np.linspace(0, len(ours.times) - 1, count).astype(int))
+        if "edgecolor" in style:  # Large outlines would only hide the track.
+            some = some[ours.majors[some] < scene / 8]
+        options: Any = {"units": "xy", "offsets": ours.centres[some], keyword: axes.transData}
+        widths, heights = 2 * ours.majors[some], 2 * ours.minors[some]
+        shapes = EllipseCollection(
+            widths, heights, np.degrees(ours.angles[some]), **options, **style
+        )
+        axes.add_collection(shapes, autolim=False)
 
 
 def _draw_close_up(

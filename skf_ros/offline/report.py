@@ -38,7 +38,7 @@ th { font-weight: 400; vertical-align: bottom; line-height: 1.2 }
 td, th { text-align: left; padding: .3em 1em .3em 0; border-bottom: 1px solid #dde3e9 }
 td { white-space: nowrap; font-variant-numeric: tabular-nums }
 td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 6em }
-svg { display: block; width: 440px; height: 56px; background: #f6f8fa }
+svg { display: block; width: 370px; height: 56px; background: #f6f8fa }
 path { fill: none; stroke-linecap: square } .gate { stroke: #e3e8ed } .own { stroke: #b5e0d9 }
 .used { stroke: #1b2733; stroke-width: .7 }
 .rejected { stroke: #d92d43; stroke-width: 4; stroke-linecap: round;
@@ -100,18 +100,19 @@ def _figures(
     figures = {
         "Duration": f"{duration:,.1f} s",
         "Epochs": f"{len(fixes):,}",
-        "Readings": f"{sum(len(channel.times) for channel in found):,}",
+        "Residuals": f"{sum(len(channel.times) for channel in found):,}",
         "Rejected": f"{sum(int(channel.rejected.sum()) for channel in found):,}",
         "Median region_major": f"{np.median([fix.region_axes[0] for fix in fixes]):.3f} m",
     }
     if truth and (scores := score(fixes, truth)).epochs:
+        figures["Median region_major"] = f"{scores.median_major:.3f} m"
         figures["RMSE"] = f"{scores.rmse:.3f} m"
         figures["Truth inside the region"] = f"{100 * scores.containment:.2f} %"
     return figures
 
 
 def _residuals(found: Sequence[Channel], duration: float) -> str:
-    headings = ("Station", "Channel", "Verdict", "Readings", "Median", "Allowed", "Beyond that")
+    headings = ("Station", "Channel", "Verdict", "Count", "Median", "Allowed", "Beyond that")
     rows: list[Sequence[str]] = []
     for channel in sorted(found, key=lambda channel: -channel.verdict):
         unit, factor = ("m", 1.0) if channel.name == "range" else ("°", 180 / math.pi)
