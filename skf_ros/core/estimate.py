@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skf_ros.core.minkowski import enclose
-from skf_ros.core.noise import Bound
+from skf_ros.core.minkowski import CRITERIA, enclose
+from skf_ros.core.noise import Bound, checked_bounds
 from skf_ros.core.shapes import (
     Array,
+    as_numbers,
     as_shape,
     chi_square,
     contains,
@@ -33,10 +35,11 @@ class Estimate:
     def __init__(
         self, centre: ArrayLike, covariance: ArrayLike, bounds: Sequence[Bound] = ()
     ) -> None:
-        point = np.array(centre, dtype=float, ndmin=1)
-        if point.ndim != 1 or not np.isfinite(point).all():
-            raise InputError("the centre must be a list of finite numbers")
-        shapes = [as_shape(covariance, "the covariance")[None], *(b.terms for b in bounds)]
+        point = as_numbers(centre, "the centre")
+        if point.ndim != 1:
+            raise InputError("the centre must be a flat list of numbers")
+        shapes = [as_shape(covariance, "the covariance")[None]]
+        shapes += [bound.terms for bound in checked_bounds(bounds)]
         if any(shape.shape[1] != len(point) for shape in shapes):
             raise InputError(f"the covariance and bounds must have the centre's size, {len(point)}")
         self._centre, self._stack = frozen(point), frozen(np.concatenate(shapes))
@@ -79,12 +82,18 @@ class Estimate:
 
     def widened(self, bound: Bound) -> Estimate:
         """The estimate with one more bounded error."""
+        if bound.generators.shape[1] != len(self._centre):
+            raise InputError(f"the bound must have the centre's size, {len(self._centre)}")
         return Estimate._of(self._centre, np.concatenate((self._stack, bound.terms)))
 
     def region(
         self, confidence: float = 0.99, criterion: str = "trace", iterations: int = 200
     ) -> Array:
         """M, the shape of an ellipsoid around set ⊕ E(k² C), where k² = χ²(confidence)."""
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence is {confidence!r}: set it between 0 and 1")
+        if criterion not in CRITERIA:
+            raise InputError(f"criterion is {criterion!r}: set it to one of {', '.join(CRITERIA)}")
         size = len(self._centre)
         terms = self._stack.copy()
         terms[0] *= chi_square(confidence, size)
@@ -92,21 +101,38 @@ class Estimate:
 
     def holds(self, point: ArrayLike, confidence: float = 0.99) -> bool:
         """Whether the region contains `point`."""
-        return contains(self.region(confidence), np.asarray(point, dtype=float) - self._centre)
+        return contains(self.region(confidence), self._vector(point, "the point") - self._centre)
 
     def support(self, direction: ArrayLike) -> float:
         """How far the set reaches from the centre along d, exactly: Σ √(dᵀ S_i d)."""
-        row = np.array(direction, dtype=float, ndmin=2)
+        row = self._vector(direction, "the direction")[None]
         return float(np.sqrt(squared_extents(self.terms, row)).sum())
 
     def outline(self, count: int = 64) -> Array:
         """Points of the set's exact boundary in the first two components, anticlockwise.
 
-        The point furthest along d is c + Σ S_i d / √(dᵀ S_i d): a vertex, for a zonotope.
+        The point furthest along d is c + Σ S_i d / √(dᵀ S_i d). There are `count` directions,
+        and up to two more for each segment, so that no vertex of a zonotope is missed.
         """
-        angles = (np.arange(count) + 0.5) * 2 * np.pi / count
-        directions = np.column_stack((np.cos(angles), np.sin(angles)))
+        if len(self._centre) < 2:
+            raise InputError("an outline needs two components: use support() for an interval")
         terms = self.terms[:, :2, :2]
+        xx, xy, _, yy = terms.reshape(-1, 4).T
+        is_segment = xx * yy - xy * xy < 1e-9 * (xx + yy) ** 2
+        normals = np.arctan2(-2 * xy, yy - xx)[is_segment] / 2
+        cuts = np.concatenate((np.arange(count) * math.tau / count, normals, normals + math.pi))
+        cuts = np.unique((cuts % math.tau).round(6))
+        angles = (cuts + np.append(cuts[1:], math.tau)) / 2
+        directions = np.column_stack((np.cos(angles), np.sin(angles)))
         extents = np.sqrt(squared_extents(terms, directions))
         offsets = (directions @ terms) / np.where(extents > 0, extents, np.inf)[:, :, None]
         return self._centre[:2] + offsets.sum(axis=0)
+
+    def _vector(self, values: ArrayLike, name: str) -> Array:
+        vector = as_numbers(values, name)
+        if vector.shape != self._centre.shape:
+            raise InputError(
+                f"{name} must have the centre's size, {len(self._centre)}: project() the estimate "
+                "onto the components that you mean"
+            )
+        return vector

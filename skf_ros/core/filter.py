@@ -4,20 +4,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skf_ros.core.correction import prepare
 from skf_ros.core.estimate import Estimate
-from skf_ros.core.gain import Correction, alternate, balance_two_terms
+from skf_ros.core.gain import alternate, balance_two_terms
 from skf_ros.core.linearisation import LINEARISATIONS
-from skf_ros.core.minkowski import CRITERIA, as_segments, box_around, enclose, sizes_of
+from skf_ros.core.minkowski import CRITERIA, as_segments, box_around, enclose
 from skf_ros.core.model import Linear, Linearisable, difference
-from skf_ros.core.noise import Noise
-from skf_ros.core.shapes import Array, as_shape, chi_square, identity, mapped
+from skf_ros.core.noise import Noise, joined
+from skf_ros.core.shapes import Array, as_numbers, as_shape, chi_square, frozen, identity, mapped
 from skf_ros.errors import InputError
 
 SET_SHAPES = ("ellipsoids", "zonotope")
+_CHOICES = {
+    "criterion": tuple(CRITERIA),
+    "linearisation": tuple(LINEARISATIONS),
+    "set_shape": SET_SHAPES,
+}
+# At η = 1 many gains may leave the same set, and a trace of the covariance picks among them.
+_LARGEST_ETA = 1 - 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,53 +55,59 @@ class Filter:
     set_shape: str = "ellipsoids"
     max_terms: int = 32
     max_iterations: int = 200
-    tolerance: float = 1e-4
+    tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
-        if self.eta != "auto" and (isinstance(self.eta, str) or not 0 <= self.eta <= 1):
-            raise InputError(f"eta is {self.eta!r}: set it to a number from 0 to 1, or 'auto'")
-        if not 0 < self.confidence < 1:
-            raise InputError(f"confidence is {self.confidence!r}: set it between 0 and 1")
-        if min(self.max_terms, self.max_iterations) < 1:
-            raise InputError("max_terms and max_iterations must be at least 1")
-        choices = {"criterion": CRITERIA, "linearisation": LINEARISATIONS, "set_shape": SET_SHAPES}
-        for name, known in choices.items():
-            if getattr(self, name) not in known:
-                raise InputError(f"{name} is {getattr(self, name)!r}: use {', '.join(known)}")
+        def require(name: str, valid: object, wanted: str) -> None:
+            if not valid:
+                raise InputError(f"{name} is {getattr(self, name)!r}: set it to {wanted}")
+
+        is_share = isinstance(self.eta, Real) and 0 <= float(self.eta) <= 1
+        require("eta", is_share or self.eta == "auto", "a number from 0 to 1, or 'auto'")
+        for name in ("confidence", "tolerance"):
+            value = getattr(self, name)
+            require(name, isinstance(value, Real) and 0 < float(value) < 1, "between 0 and 1")
+        for name in ("max_terms", "max_iterations"):
+            value = getattr(self, name)
+            require(name, isinstance(value, Integral) and int(value) > 0, "a whole number above 0")
+        for name, known in _CHOICES.items():
+            require(name, getattr(self, name) in known, f"one of {', '.join(known)}")
         if self.weight is not None:
-            object.__setattr__(self, "weight", as_shape(self.weight, "the weight"))
+            weight = frozen(as_shape(self.weight, "the weight"))
+            require("weight", weight.any(), "weigh at least one component")
+            object.__setattr__(self, "weight", weight)
 
     def predict(self, estimate: Estimate, motion: Linearisable) -> Estimate:
         """c⁻ = f(c),  C⁻ = F C Fᵀ + F_w Cᵘ F_wᵀ,  set⁻ = F set ⊕ Σ F_ai E(S_iᵘ)."""
-        centre, jacobian, noise = LINEARISATIONS[self.linearisation](motion, estimate)
-        moved, added = mapped(estimate._stack, jacobian), noise.shapes
-        moved[0] += added[0]
-        stack = self._reduced(np.concatenate((moved, added[1:])))
-        return Estimate._of(centre, stack, estimate._balance)
+        centre, jacobian, noise = self._linearise(estimate, motion)
+        stack = joined(mapped(estimate._stack, jacobian), noise.shapes)
+        return Estimate._of(centre, self._reduced(stack), estimate._balance)
 
     def correct(self, estimate: Estimate, sensor: Linearisable, reading: ArrayLike) -> Estimate:
         """c⁺ = c + K (y − h(c)),  C⁺ = A C Aᵀ + K Cᶻ Kᵀ,  set⁺ = A set ⊕ Σ K E(B_j)."""
         expected, jacobian, noise = self._linearise(estimate, sensor)
-        values = np.array(reading, dtype=float, ndmin=1)
-        if values.shape != expected.shape or not math.isfinite(values.dot(values)):
-            raise InputError(f"the reading must be {len(expected)} finite numbers, not {reading}")
+        values = as_numbers(reading, "the reading")
+        if values.shape != expected.shape:
+            raise InputError(f"the reading must be a list of the model's {len(expected)} outputs")
         return self._update(estimate, difference(values, expected, sensor.angles), jacobian, noise)
 
     def _linearise(self, estimate: Estimate, model: Linearisable) -> Linear:
         return LINEARISATIONS[self.linearisation](model, estimate)
 
-    def _update(self, prior: Estimate, innovation: Array, jacobian: Array, noise: Noise) -> Estimate:
+    def _update(
+        self, prior: Estimate, innovation: Array, jacobian: Array, noise: Noise
+    ) -> Estimate:
         """The linear part of `correct`, for callers that gate or linearise again."""
-        correction = Correction(prior._stack, jacobian, noise)
-        weight, refine = self._weight(len(prior.centre)), CRITERIA[self.criterion]
-        eta = None if isinstance(self.eta, str) else self.eta
+        correction = prepare(prior._stack, jacobian, noise)
+        weight, refine = self._weight(jacobian.shape[1]), CRITERIA[self.criterion]
+        eta = None if isinstance(self.eta, str) else min(self.eta, _LARGEST_ETA)
         balance, limits = 0.0, (self.max_iterations, self.tolerance)
-        if eta and not refine and (correction.noise_index, correction.count) == (2, 4):
+        if eta and not refine and len(prior._stack) == noise.count == 2:
             balance = balance_two_terms(correction, eta, weight, prior._balance, *limits)
         else:
             k_squared = chi_square(self.confidence, len(weight))
             alternate(correction, eta, k_squared, weight, refine, *limits)
-        centre = prior.centre + correction.gain.dot(innovation)
+        centre = prior._centre + correction.gain.dot(innovation)
         return Estimate._of(centre, self._reduced(correction.posterior()), balance)
 
     def _weight(self, size: int) -> Array:
@@ -113,13 +128,12 @@ class Filter:
             return stack
         weight = self._weight(size)
         if kept:
-            sizes = sizes_of(stack, weight)
-            sizes[0] = math.inf
-            stack = stack.take(sizes.argsort()[::-1], axis=0)
+            squares = stack.reshape(len(stack), -1).dot(weight.ravel())
+            squares[0] = math.inf
+            stack = stack.take(squares.argsort()[::-1], axis=0)
         smallest = stack[1 + kept :]
-        stack[1 + kept : 1 + kept + merged_count] = (
-            box_around(smallest, weight)
-            if is_zonotope
-            else enclose(smallest, weight, self.criterion, self.max_iterations)
-        )
-        return stack[: 1 + kept + merged_count]
+        if is_zonotope:
+            merged = box_around(smallest, weight)
+        else:
+            merged = enclose(smallest, weight, self.criterion, self.max_iterations)[None]
+        return np.concatenate((stack[: 1 + kept], merged))

@@ -24,20 +24,22 @@ def first_order(model: Linearisable, estimate: Estimate) -> Linear:
 
 
 def second_order(model: Linearisable, estimate: Estimate) -> Linear:
-    """The tangent, with ½ tr(∇²h_i P) more mean and ½ tr(∇²h_i P ∇²h_j P) more covariance."""
+    """The tangent, with ½ tr(∇²h_i P) more mean and ½ tr(∇²h_i P ∇²h_j P) more covariance.
+
+    ∇²h comes from differences across the spread. The one at the centre says little about a wide
+    spread, and makes the filter diverge on the paper's Example 1.
+    """
     value, jacobian, noise = model.linearise(estimate.centre)
-    step = 0.01
-    axes = step * _spread_axes(estimate)
-    pure, mixed = _bends(model, estimate.centre, value, axes)
-    missed = np.concatenate((math.sqrt(2) * pure, 2 * mixed)) / step**2
-    return Linear(value + pure.sum(axis=0) / step**2, jacobian, noise.plus(gaussian=missed))
+    pure, mixed = _bends(model, estimate.centre, value, _spread_axes(estimate))
+    missed = np.concatenate((math.sqrt(2) * pure, 2 * mixed))
+    return Linear(value + pure.sum(axis=0), jacobian, noise.plus(gaussian=missed))
 
 
 def sigma_point(model: Linearisable, estimate: Estimate) -> Linear:
-    """The regression line through the unscented transform's 2n + 1 points."""
+    """The regression line through the unscented transform's 2n + 1 points, equally weighted."""
     value, jacobian, noise = model.linearise(estimate.centre)
     size = len(estimate.centre)
-    reach = max(3, size)  # n + κ: matches a Gaussian's fourth moment where no weight is negative
+    reach = size + 0.5  # n + κ
     axes = math.sqrt(reach) * _spread_axes(estimate)
     ahead = _changes(model, estimate.centre, value, axes)
     behind = _changes(model, estimate.centre, value, -axes)
@@ -45,7 +47,9 @@ def sigma_point(model: Linearisable, estimate: Estimate) -> Linear:
     shift = even.sum(axis=0) / reach
     # Along directions with no spread the tangent's slope stays.
     slope = jacobian + np.linalg.lstsq(axes, odd - axes.dot(jacobian.T), rcond=1e-7)[0].T
-    missed = np.vstack(((even - shift) / math.sqrt(reach), math.sqrt(1 - size / reach) * shift))
+    # The centre's weight in the covariance makes up a Gaussian's fourth moment, 3.
+    centre_weight = 1 - size / reach + max(3 - reach, 0)
+    missed = np.vstack(((even - shift) / math.sqrt(reach), math.sqrt(centre_weight) * shift))
     return Linear(value + shift, slope, noise.plus(gaussian=missed))
 
 

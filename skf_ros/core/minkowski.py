@@ -16,7 +16,6 @@ from skf_ros.core.shapes import (
     Array,
     frozen,
     identity,
-    ones,
     outer_products,
     semi_axes,
     squared_extents,
@@ -58,9 +57,9 @@ def sizes_of(terms: Array, metric: Array) -> Array:
 
 def inverse_shares(sizes: Array) -> Array:
     """1/α for α ∝ sizes."""
-    unit = ones(len(sizes))
-    padded = sizes + (SMALLEST_SHARE * sizes.dot(unit) + TINY)
-    return padded.dot(unit) / padded
+    total = sum(sizes.tolist())
+    padding = SMALLEST_SHARE * total + TINY
+    return (total + len(sizes) * padding) / (sizes + padding)
 
 
 @lru_cache(maxsize=64)
@@ -71,7 +70,9 @@ def _rounding_outwards(size: int) -> Array:
 
 def weighted_sum(terms: Array, weights: Array) -> Array:
     size = terms.shape[1]
-    return (weights.dot(terms.reshape(-1, size * size)) * _rounding_outwards(size)).reshape(size, -1)
+    return (weights.dot(terms.reshape(-1, size * size)) * _rounding_outwards(size)).reshape(
+        size, -1
+    )
 
 
 def enclose(terms: Array, weight: Array, criterion: str = "trace", iterations: int = 200) -> Array:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skf_ros.core.noise import Bound, Noise
-from skf_ros.core.shapes import Array, as_shape, semi_axes, wrap
+from skf_ros.core.noise import Bound, Noise, checked_bounds
+from skf_ros.core.shapes import Array, as_numbers, as_shape, semi_axes, wrap
 from skf_ros.errors import InputError
 
 
@@ -73,13 +73,11 @@ class Model:
         error_jacobians: Callable[..., Sequence[ArrayLike]] | None = None,
         angles: Sequence[int] = (),
     ) -> None:
-        if not isinstance(bounds, Sequence) or not all(isinstance(b, Bound) for b in bounds):
-            raise InputError("bounds must be a list of ellipsoid(), box() or zonotope()")
         if additive and error_jacobians:
             raise InputError("error_jacobians belong to a model with additive=False")
         self._function, self._jacobian, self._error_jacobians = function, jacobian, error_jacobians
         self._gaussian = semi_axes(as_shape(covariance, "the covariance"))
-        self._bounds = tuple(bounds)
+        self._bounds = checked_bounds(bounds)
         sizes = [len(self._gaussian), *(bound.generators.shape[1] for bound in bounds)]
         if additive and len(set(sizes)) > 1:
             raise InputError(f"additive errors must all have one size, but these have {sizes}")
@@ -100,11 +98,16 @@ class Model:
 
     def linearise(self, state: Array) -> Linear:
         value = self.value(state)
+        if value.ndim != 1 or (self.angles and max(self.angles) >= len(value)):
+            raise InputError(
+                f"the model's output has shape {value.shape}: it must be a flat list, with a "
+                f"place for each of angles={self.angles}"
+            )
         if self._jacobian is None:
             jacobian = numerical_jacobian(self.value, state, self.angles)
         else:
-            jacobian = np.array(self._jacobian(state, *self._inputs), dtype=float, ndmin=2)
-        noise = self._additive_noise or self._noise_at(state)
+            jacobian = _matrix(self._jacobian(state, *self._inputs))
+        noise = self._additive_noise or self._noise_at(state, len(value))
         if jacobian.shape != (len(value), len(state)) or noise.generators.shape[1] != len(value):
             raise InputError(
                 f"the model has {len(value)} outputs and {len(state)} states, but its Jacobian "
@@ -113,15 +116,19 @@ class Model:
         return Linear(value, jacobian, noise)
 
     def _output(self, state: Array, errors: Sequence[Array]) -> Array:
-        return np.array(self._function(state, *self._inputs, *errors), dtype=float, ndmin=1)
+        return as_numbers(self._function(state, *self._inputs, *errors), "the model's output")
 
-    def _noise_at(self, state: Array) -> Noise:
+    def _noise_at(self, state: Array, outputs: int) -> Noise:
         if self._error_jacobians is None:
             maps = [self._error_jacobian(state, i) for i in range(len(self._zero_errors))]
         else:
-            given = self._error_jacobians(state, *self._inputs)
-            maps = [np.array(matrix, dtype=float, ndmin=2) for matrix in given]
-        bounds = [bound.mapped(matrix) for bound, matrix in zip(self._bounds, maps[1:], strict=True)]
+            maps = [_matrix(matrix) for matrix in self._error_jacobians(state, *self._inputs)]
+            shapes = [(outputs, len(error)) for error in self._zero_errors]
+            if [matrix.shape for matrix in maps] != shapes:
+                raise InputError(f"error_jacobians must give a matrix for each error: {shapes}")
+        bounds = [
+            bound.mapped(matrix) for bound, matrix in zip(self._bounds, maps[1:], strict=True)
+        ]
         return Noise.of(self._gaussian.dot(maps[0].T), bounds)
 
     def _error_jacobian(self, state: Array, index: int) -> Array:
@@ -131,3 +138,8 @@ class Model:
             return self._output(state, [*zeros[:index], error, *zeros[index + 1 :]])
 
         return numerical_jacobian(output, zeros[index], self.angles)
+
+
+def _matrix(values: ArrayLike) -> Array:
+    numbers = as_numbers(values, "the model's Jacobian")
+    return numbers[None] if numbers.ndim == 1 else numbers

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from skf_ros.core.shapes import Array, as_shape, frozen, outer_products, semi_axes
+from skf_ros.core.shapes import Array, as_numbers, as_shape, frozen, outer_products, semi_axes
 from skf_ros.errors import InputError
 
 
@@ -35,23 +35,29 @@ class Bound:
 
 def ellipsoid(shape: ArrayLike) -> Bound:
     """The errors e with eᵀS⁻¹e ≤ 1. S is a matrix or a list of its diagonal; it may be singular."""
-    return Bound(semi_axes(as_shape(shape, "an ellipsoid's shape")), round=True)
+    return Bound(frozen(semi_axes(as_shape(shape, "an ellipsoid's shape"))), round=True)
 
 
 def box(half_widths: ArrayLike) -> Bound:
     """The errors with each |e_i| ≤ its half-width, as data sheets give them."""
-    widths = np.array(half_widths, dtype=float, ndmin=1)
-    if widths.ndim != 1 or not (np.isfinite(widths) & (widths >= 0)).all():
-        raise InputError("a box needs a list of finite half-widths, none of them negative")
-    return Bound(np.diag(widths), round=False)
+    widths = as_numbers(half_widths, "a box's half-widths")
+    if widths.ndim != 1 or (widths < 0).any():
+        raise InputError("a box needs a list of half-widths, none of them negative")
+    return Bound(frozen(np.diag(widths)), round=False)
 
 
 def zonotope(generators: ArrayLike) -> Bound:
     """The errors G u with each |u_i| ≤ 1. G has a generator in each column."""
-    columns = np.array(generators, dtype=float)
-    if columns.ndim != 2 or not np.isfinite(columns).all():
-        raise InputError("a zonotope needs a finite matrix with a generator in each column")
-    return Bound(columns.T, round=False)
+    columns = as_numbers(generators, "a zonotope's generators")
+    if columns.ndim != 2:
+        raise InputError("a zonotope needs a matrix with a generator in each column")
+    return Bound(frozen(columns).T, round=False)
+
+
+def checked_bounds(bounds: Sequence[Bound]) -> tuple[Bound, ...]:
+    if not isinstance(bounds, Sequence) or not all(isinstance(bound, Bound) for bound in bounds):
+        raise InputError("bounds must be a list of ellipsoid(), box() or zonotope()")
+    return tuple(bounds)
 
 
 class Noise:
@@ -63,25 +69,24 @@ class Noise:
     def __init__(self, generators: Array, membership: Array) -> None:
         self.generators = generators
         self.membership = membership
+        self.count = len(membership)
 
     @staticmethod
     def of(gaussian: Array, bounds: Sequence[Bound] = ()) -> Noise:
         """From the Gaussian's generators G, whose covariance is GᵀG, and the bounds."""
-        return Noise(gaussian, np.ones((1, len(gaussian)))).plus(bounds)
+        generators = np.concatenate([gaussian, *(bound.generators for bound in bounds)])
+        layout = tuple((len(bound.generators), bound.round) for bound in bounds)
+        return Noise(generators, _membership(len(gaussian), layout))
 
     def plus(self, bounds: Sequence[Bound] = (), gaussian: Array | None = None) -> Noise:
         """These errors and some more."""
-        blocks, labels = [self.generators], self.membership.argmax(axis=0).tolist()
-        count = len(self.membership)
-        if gaussian is not None:
-            blocks.append(gaussian)
-            labels += [0] * len(gaussian)
-        for bound in bounds:
-            rows = len(bound.generators)
-            blocks.append(bound.generators)
-            labels += [count] * rows if bound.round else range(count, count + rows)
-            count += 1 if bound.round else rows
-        return Noise(np.concatenate(blocks), np.eye(count)[:, labels])
+        more = Noise.of(self.generators[:0] if gaussian is None else gaussian, bounds)
+        generators = np.concatenate((self.generators, more.generators))
+        return Noise(generators, _side_by_side(self.membership, more.membership))
+
+    def through(self, matrix: Array) -> Array:
+        """The covariance and the terms after a linear map."""
+        return self.shapes_of(self.generators.dot(matrix.T))
 
     def shapes_of(self, generators: Array) -> Array:
         """The covariance and the terms, given the generators after some linear map."""
@@ -94,8 +99,90 @@ class Noise:
         return self.shapes_of(self.generators)
 
 
-@lru_cache(maxsize=256)
+class IndependentNoise(Noise):
+    """A σ and a bound for each channel, at a cost that is linear in their number.
+
+    The bounds make a box, or one ellipsoid if `round`. Errors that span the channels are `shared`.
+    """
+
+    def __init__(
+        self, sigmas: ArrayLike, bounds: ArrayLike, round: bool = False, shared: Noise | None = None
+    ) -> None:
+        self._widths = np.array((sigmas, bounds), dtype=float)
+        self._squares, self._round, self.shared = self._widths * self._widths, round, shared
+        self._size = self._widths.shape[1]
+        self._own_count = 2 if round else 1 + self._size
+        self.count = self._own_count + (shared.count - 1 if shared else 0)
+
+    def plus(self, bounds: Sequence[Bound] = (), gaussian: Array | None = None) -> Noise:
+        if self.shared:
+            shared = self.shared.plus(bounds, gaussian)
+        else:
+            shared = Noise.of(np.empty((0, self._size)) if gaussian is None else gaussian, bounds)
+        return IndependentNoise(self._widths[0], self._widths[1], self._round, shared)
+
+    def split(self, weights: Array) -> tuple[Array, Array]:
+        """Given a weight for each term: each channel's own variance, and `shared`'s weights."""
+        own = weights[0] * self._squares[0] + weights[1 : self._own_count] * self._squares[1]
+        return own, np.concatenate((weights[:1], weights[self._own_count :]))
+
+    def through(self, matrix: Array) -> Array:
+        covariance = (matrix * self._squares[0]).dot(matrix.T)
+        terms = Bound((matrix * self._widths[1]).T, self._round).terms
+        own = np.concatenate((covariance[None], terms))
+        return joined(own, self.shared.through(matrix)) if self.shared else own
+
+    @cached_property
+    def shapes(self) -> Array:
+        own = np.zeros((self._own_count, self._size, self._size))
+        own.put(_diagonal_places(self._size, self._round), self._squares)
+        return joined(own, self.shared.shapes) if self.shared else own
+
+    @cached_property
+    def generators(self) -> Array:  # type: ignore[override]
+        own = [np.diag(widths) for widths in self._widths]
+        return np.concatenate([*own, self.shared.generators] if self.shared else own)
+
+    @cached_property
+    def membership(self) -> Array:  # type: ignore[override]
+        own = paired_membership(self._size, self._round)
+        return _side_by_side(own, self.shared.membership) if self.shared else own
+
+
+def joined(first: Array, second: Array) -> Array:
+    """Two stacks as one: their Gaussian parts added, then the terms of both."""
+    stack = np.concatenate((first, second[1:]))
+    stack[0] += second[0]
+    return stack
+
+
 def paired_membership(count: int, round: bool = False) -> Array:
     """For `count` Gaussian generators followed by those of one box, or of one ellipsoid."""
-    rows = np.zeros((count, 1))
-    return frozen(Noise.of(rows, [Bound(rows, round)]).membership)
+    return _membership(count, ((count, round),))
+
+
+@lru_cache(maxsize=256)
+def _membership(gaussian_rows: int, bounds: tuple[tuple[int, bool], ...]) -> Array:
+    """For the Gaussian's generators followed by each bound's, given its rows and its roundness."""
+    labels, count = [0] * gaussian_rows, 1
+    for rows, round in bounds:
+        labels += [count] * rows if round else range(count, count + rows)
+        count += 1 if round else rows
+    return frozen(np.eye(count)[:, labels])
+
+
+def _side_by_side(first: Array, second: Array) -> Array:
+    """The membership of two noises' generators, one after the other."""
+    (count, rows), (more_count, more_rows) = first.shape, second.shape
+    membership = np.zeros((count + more_count - 1, rows + more_rows))
+    membership[:count, :rows] = first
+    membership[0, rows:] = second[0]
+    membership[count:, rows:] = second[1:]
+    return membership
+
+
+@lru_cache(maxsize=64)
+def _diagonal_places(size: int, round: bool) -> NDArray[np.intp]:
+    """Where each σ², then each bound², stands in the flattened shapes of independent channels."""
+    terms = paired_membership(size, round).argmax(axis=0)
+    return terms * size * size + np.tile(np.arange(size) * (size + 1), 2)

@@ -47,12 +47,27 @@ def wrap(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
+def as_numbers(values: ArrayLike, name: str) -> Array:
+    """A copy as an array of at least one number, all of them finite."""
+    try:
+        numbers = np.array(values, dtype=float, ndmin=1)
+        if numbers.size and is_finite(numbers):
+            return numbers
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be finite numbers, not {' '.join(repr(values).split()):.80}")
+
+
+def is_finite(array: Array) -> bool:
+    return math.isfinite(sum(array.ravel().tolist()))
+
+
 def as_shape(values: ArrayLike, name: str) -> Array:
     """A checked shape or covariance, from a matrix, a list of its diagonal, or one number."""
-    shape = np.array(values, dtype=float, ndmin=1)
+    shape = as_numbers(values, name)
     shape = np.diag(shape) if shape.ndim == 1 else shape
-    if shape.ndim != 2 or shape.shape[0] != shape.shape[1] or not np.isfinite(shape).all():
-        raise InputError(f"{name} must be a finite square matrix, or a list of its diagonal")
+    if shape.ndim != 2 or shape.shape[0] != shape.shape[1]:
+        raise InputError(f"{name} must be a square matrix, or a list of its diagonal")
     slack = _ROUNDING * np.abs(shape).max()
     if np.abs(shape - shape.T).max() > slack or np.linalg.eigvalsh(shape)[0] < -slack:
         raise InputError(f"{name} must be symmetric and positive semidefinite")
@@ -88,5 +103,6 @@ def squared_extents(shapes: Array, directions: Array) -> Array:
 
 def contains(shape: Array, offset: Array) -> bool:
     """Whether `offset` lies in E(shape), to within rounding."""
-    padded = shape + (1e-14 * np.trace(shape) + 1e-24) * identity(len(shape))
-    return bool(offset.dot(np.linalg.solve(padded, offset)) <= 1 + _ROUNDING)
+    squares, directions = np.linalg.eigh(shape)
+    padded = np.abs(squares) + (1e-14 * abs(squares[-1]) + 1e-24)
+    return bool((offset.dot(directions) ** 2).dot(1 / padded) <= 1 + _ROUNDING)
