@@ -1,0 +1,57 @@
+"""The demo's rival: an extended Kalman filter, with every advantage that is fair.
+
+It is the same tracker with no set, so it shares the models, the start and the gate. Each bound b
+becomes Gaussian noise of variance b²/2, that of a bias which swings between ±b. Its process noise
+is tuned against the truth of the very run on which it is scored.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skf_ros.offline.recording import Recording, Truth
+from skf_ros.offline.scores import score
+from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.schema import updated, walk
+from skf_ros.tracking.settings import Settings
+from skf_ros.tracking.tracker import track
+
+_NOISE_FACTORS = (0.1, 0.3, 1.0, 3.0, 10.0)
+_TUNING_EPOCHS = 1000
+
+
+def tuned_ekf(settings: Settings, recording: Recording, truth: Truth) -> list[Fix]:
+    """The track with the process noise that gives the least RMSE. Regions are its ellipses."""
+    stamps = sorted({reading.stamp for reading in recording.readings})[:_TUNING_EPOCHS]
+    items = recording.between(stamps[0], stamps[-1]).items
+    ranges = [reading.value for reading in recording.readings if reading.channel == "range"]
+    typical_range = float(np.median(ranges)) if ranges else 0.0
+    rivals = [ekf_settings(settings, typical_range, factor) for factor in _NOISE_FACTORS]
+    errors = [score(list(track(rival, items)), truth).rmse for rival in rivals]
+    return list(track(rivals[np.nan_to_num(errors, nan=math.inf).argmin()], recording.items))
+
+
+def ekf_settings(settings: Settings, typical_range: float, noise_factor: float) -> Settings:
+    """Settings with η = 0, each bound moved into its σ, and the process noise scaled."""
+    values = {name: value for name, _, value in walk(settings)}
+    changes: dict[str, Any] = {"eta": 0, "linearisation": "first_order"}
+    changes |= {name: 0 for name in values if name.endswith(("bound", "bound_per_metre"))}
+    for name, sigma in values.items():
+        if name.endswith("_sigma") and sigma is not None:
+            group, stem = name.rpartition(".")[0], name.removesuffix("_sigma")
+            bound = values.get(f"{stem}_bound", 0.0)
+            bound += values.get(f"{stem}_bound_per_metre", 0.0) * typical_range
+            if group.startswith("stations."):
+                lever = 1.0 if stem.endswith(".range") else typical_range or math.inf
+                bound += values[f"{group}.position_bound"] / lever
+            factor = noise_factor if group in ("motion", "odometry") else 1.0
+            changes[name] = factor * math.sqrt(sigma**2 + bound**2 / 2)
+    motion = settings.motion
+    if motion.step_covariance or motion.step_shape:
+        step = np.add(motion.step_covariance or 0.0, np.divide(motion.step_shape or 0.0, 2))
+        changes["motion.step_covariance"] = (noise_factor**2 * step).tolist()
+        changes["motion.step_shape"] = [0.0] * len(step)
+    return updated(settings, changes | {"allow_for_curvature": False})

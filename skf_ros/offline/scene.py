@@ -1,0 +1,104 @@
+"""What the simulator plays: a synthetic run or a recording, with the settings that fit it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, cast
+
+from skf_ros.errors import InputError
+from skf_ros.offline.loading import load
+from skf_ros.offline.parameters import read_parameters
+from skf_ros.offline.recording import Recording, Truth
+from skf_ros.simulation import Scenario, simulate
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.schema import build, flatten, setting
+from skf_ros.tracking.settings import Settings
+
+SIMULATOR = "simulator"
+
+
+@dataclass(frozen=True)
+class Playback:
+    """What is played, and how."""
+
+    recording: str = setting("", "A recording to replay. Unset: drive the trajectory.")
+    speed_factor: float = setting(1.0, "Seconds played in each second.", above=0, at_most=1e6)
+    loop: bool = setting(False, "Carry on for ever, instead of exiting at the end.")
+    publish_clock: bool = setting(False, "Publish `/clock`, for nodes with `use_sim_time`.")
+    wait_for_estimator: bool = setting(
+        False, "Start when the estimator listens, and hold back whenever it lags."
+    )
+
+
+@dataclass(frozen=True)
+class Scene(Playback, Scenario, Settings):
+    """The simulator's parameters: the estimator's, which describe the rig, and its own."""
+
+    @property
+    def estimator_parameters(self) -> dict[str, Any]:
+        """The dotted names and values for an estimator of this scene."""
+        own = {field.name for field in fields(Settings)}
+        return {k: value for k, value in flatten(self).items() if k.partition(".")[0] in own}
+
+
+def shipped(name: str) -> Path:
+    """A file of config/, in a checkout or under whatever prefix pip or colcon installed to."""
+    parents = Path(__file__).resolve().parents
+    folders = [parents[2] / "config"] if (parents[2] / "package.xml").is_file() else []
+    for folder in [*folders, *(parent / "share/skf_ros/config" for parent in parents)]:
+        if (folder / name).is_file():
+            return folder / name
+    raise InputError(f"share/skf_ros/config/{name} is not installed: install skf_ros again")
+
+
+def scene_parameters(path: str | Path, namespace: str = "") -> dict[str, Any]:
+    """What a parameter file gives to the estimator, and to the simulator if anything."""
+    prefix = f"{namespace.rstrip('/')}/" if namespace else ""
+    parameters = read_parameters(path, f"{prefix}skf")
+    with suppress(InputError):
+        parameters |= read_parameters(path, prefix + SIMULATOR)
+    return parameters
+
+
+def load_scene(parameters: Mapping[str, object]) -> tuple[Scene, Recording]:
+    """A scene and its first lap. With neither stations nor a recording, the shipped scene.
+
+    The scene has no `inputs`, since the simulator publishes each station's standard topics.
+    """
+    scene = build(Scene, parameters)
+    if not (scene.stations or scene.recording):
+        scene = build(Scene, scene_parameters(shipped("sim.yaml")) | dict(parameters))
+    if not scene.recording:
+        return replace(scene, inputs={}), synthetic_lap(scene, 0)
+    recording = load(scene.recording, scene)
+    if scene.duration:
+        first = recording.readings[0].stamp
+        recording = recording.between(-(2**63), first + round(scene.duration * SECOND))
+    return _measuring(cast(Scene, recording.configure(scene)), recording), recording
+
+
+def synthetic_lap(scene: Scene, lap: int) -> Recording:
+    run = simulate(scene, scene, lap)
+    return Recording(run.readings, {}, run.odometry, Truth(run.stamps, run.positions, run.yaws))
+
+
+def _measuring(scene: Scene, recording: Recording) -> Scene:
+    """The scene in which each station measures what the recording has of it."""
+    channels = defaultdict(set)
+    for reading in recording.readings:
+        channels[reading.station].add(reading.channel)
+    stations = dict(scene.stations)
+    for name, found in channels.items():
+        if scene.dimensions == 3 and ("bearing" in found) != ("elevation" in found):
+            raise InputError(
+                f"{scene.recording}: station '{name}' has one angle, and in 3-D a direction needs "
+                "both: set 'dimensions' to 2, or use `skf run`"
+            )
+        measures = tuple(channel for channel in ("range", "bearing") if channel in found)
+        if measures and "point" not in stations[name].measures:
+            stations[name] = replace(stations[name], measures=measures)
+    return replace(scene, stations=stations, inputs={})

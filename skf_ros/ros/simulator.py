@@ -1,0 +1,112 @@
+"""The node that plays a scene onto the stations' topics."""
+
+from __future__ import annotations
+
+import time
+
+import rclpy
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
+
+from skf_ros.errors import InputError
+from skf_ros.offline.scene import SIMULATOR, load_scene
+from skf_ros.offline.timetable import Moment, clock_origin, timetable
+from skf_ros.ros.messages import to_time
+from skf_ros.ros.parameters import declare, given
+from skf_ros.ros.simulated_drivers import SimulatedDrivers
+from skf_ros.simulation.pace import Pace
+from skf_ros.tracking.fields import as_stamp
+from skf_ros.tracking.readings import SECOND
+
+_ESTIMATES = "odometry/filtered"
+# Seconds between ticks of /clock while nothing else is sent.
+_TICK = 0.02
+# A subscriber may learn of a publisher this many seconds after the publisher learns of it.
+_SETTLING = 0.5
+# The most that is sent between two looks at signals and answers.
+_BATCH = 100
+
+
+class Simulator(Node):
+    """Shuts ROS down at the end of the scene, unless that loops."""
+
+    def __init__(self) -> None:
+        super().__init__(SIMULATOR)
+        self._scene, recording = load_scene(given(self))
+        scene = self._scene
+        declare(self, scene)
+        self._drivers = SimulatedDrivers(self, scene)
+        self._moments = timetable(scene, recording)
+        self._next = next(self._moments, None)
+        if self._next is None:
+            raise InputError("there is no valid reading to play: check 'recording' and 'measures'")
+        self._pace = Pace(self._next.stamp, scene.speed_factor, scene.wait_for_estimator)
+        self._due = self._next.stamp
+        self._origin = clock_origin(scene, recording)
+        self._is_playing = False
+        self._unheard_at = time.monotonic()
+        self._clock_topic = scene.publish_clock and self.create_publisher(Clock, "/clock", 10)
+        if scene.wait_for_estimator:
+            self.create_subscription(Odometry, _ESTIMATES, self._on_answer, qos_profile_sensor_data)
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+        self.get_logger().info(
+            f"playing {scene.recording or scene.trajectory} at {scene.speed_factor:g} × real time"
+            + (", once the estimator listens" if scene.wait_for_estimator else "")
+        )
+
+    def spin_once(self, timeout: float) -> None:
+        if not self._is_playing:
+            self._start_when_heard()
+        if self._is_playing:
+            self._play()
+        else:
+            self._tick(self._pace.present)
+        if self._next is None and not self._pace.is_waiting:
+            self._finish()
+            return
+        pause = (self._due - self._pace.present) / SECOND / self._scene.speed_factor
+        is_free = self._is_playing and self._next and not (self._pace.is_waiting and pause < 1e-3)
+        self._spinner.spin_once(min(max(pause, 0.0) if is_free else _TICK, _TICK, timeout))
+
+    def _start_when_heard(self) -> None:
+        if self._scene.wait_for_estimator and not (
+            self.count_publishers(self.resolve_topic_name(_ESTIMATES))
+            and all(sensor.get_subscription_count() for sensor in self._drivers.sensors)
+        ):
+            self._unheard_at = time.monotonic()
+        self._is_playing = time.monotonic() - self._unheard_at > _SETTLING
+        if self._is_playing and not self._scene.publish_clock:
+            # By the ROS clock, unless that is simulated and has not begun.
+            self._origin = (self.get_clock().now().nanoseconds or time.time_ns()) - self._due
+
+    def _play(self) -> None:
+        present = self._pace.advance(time.monotonic_ns(), self._due)
+        batch: list[Moment] = []
+        while self._next and self._due <= present and len(batch) < _BATCH:
+            batch.append(self._next)
+            self._next = next(self._moments, None)
+            self._due = self._next.stamp if self._next else self._due
+        self._tick(min(present, self._due))
+        for moment in batch:
+            self._drivers.publish(moment, self._origin)
+            if moment.readings:
+                self._pace.sent(moment.stamp)
+
+    def _tick(self, present: int) -> None:
+        if self._clock_topic:
+            self._clock_topic.publish(Clock(clock=to_time(present + self._origin)))
+
+    def _on_answer(self, estimate: Odometry) -> None:
+        self._pace.answered((as_stamp(estimate.header.stamp) or 0) - self._origin)
+
+    def _finish(self) -> None:
+        for publisher in (*self._drivers.sensors, self._drivers.truth):
+            if not publisher.wait_for_all_acked(Duration(seconds=2)):
+                break
+        self.get_logger().info("finished")
+        rclpy.try_shutdown()
