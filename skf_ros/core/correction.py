@@ -16,7 +16,7 @@ from skf_ros.core.noise import IndependentNoise, Noise, joined
 from skf_ros.core.shapes import Array, frozen, identity, mapped
 
 # Up to here, few calls on larger matrices are quicker than more calls on smaller ones.
-FEW_CHANNELS = 8
+FEW_CHANNELS = 16
 
 
 def prepare(prior: Array, jacobian: Array, noise: Noise) -> AnyCorrection:

@@ -80,11 +80,11 @@ def balance_two_terms(
     """The same descent for one S and one B, the paper's case. Returns log β.
 
     The shares are then β/(1+β) and 1/(1+β), and the optimum is the root of
-    ½ log(M/N) − log β, where M and N are the two squares. A secant from the last step's β finds
-    it in far fewer turns. Where there is no root, it runs on to β = 0 or ∞.
+    ½ log(M/N) − log β, where M and N are the two squares. From the last step's β, one plain
+    turn and then a secant find it far sooner. With no root, it runs on to β = 0 or ∞.
     """
     low, high = -math.inf, math.inf
-    slope, last_balance, last_excess = -0.7, math.nan, math.nan
+    slope, last_balance, last_excess = -1.0, math.nan, math.nan
     for iteration in range(iterations):
         beta = math.exp(balance)
         correction.take_gain(np.array((1 - eta, eta + eta / beta, eta + eta * beta)))

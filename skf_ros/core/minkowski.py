@@ -77,10 +77,12 @@ def weighted_sum(terms: Array, weights: Array) -> Array:
 
 def enclose(terms: Array, weight: Array, criterion: str = "trace", iterations: int = 200) -> Array:
     """The shape of the smallest ellipsoid of the family around the sum of `terms`."""
+    if len(terms) == 1:
+        return terms[0]
     weights = inverse_shares(sizes_of(terms, weight))
     shape = weighted_sum(terms, weights)
     refine, metric = CRITERIA[criterion], weight
-    if refine is None or len(terms) < 2:
+    if refine is None or not len(terms):
         return shape
     for _ in range(iterations):
         metric = refine(metric, shape, weight)

@@ -51,15 +51,11 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
     """A copy as an array of at least one number, all of them finite."""
     try:
         numbers = np.array(values, dtype=float, ndmin=1)
-        if numbers.size and is_finite(numbers):
+        if numbers.size and math.isfinite(sum(numbers.ravel().tolist())):
             return numbers
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} must be finite numbers, not {' '.join(repr(values).split()):.80}")
-
-
-def is_finite(array: Array) -> bool:
-    return math.isfinite(sum(array.ravel().tolist()))
 
 
 def as_shape(values: ArrayLike, name: str) -> Array:
@@ -75,7 +71,8 @@ def as_shape(values: ArrayLike, name: str) -> Array:
 
 
 def symmetric(shape: Array) -> Array:
-    return (shape + shape.T) * 0.5
+    half = shape * 0.5
+    return half.T.copy() + half
 
 
 def semi_axes(shape: Array) -> Array:
@@ -90,9 +87,10 @@ def outer_products(rows: Array) -> Array:
 
 
 def mapped(shapes: Array, matrix: Array) -> Array:
-    """A S Aᵀ for each S of a stack."""
-    count, size, _ = shapes.shape
-    return matrix @ shapes.reshape(count * size, size).dot(matrix.T).reshape(count, size, -1)
+    """A S Aᵀ for each S of a stack, as two flat products: `@` would make one for each S."""
+    count, (outputs, size) = len(shapes), matrix.shape
+    half = shapes.reshape(-1, size).dot(matrix.T).reshape(count, size, outputs)
+    return half.swapaxes(1, 2).reshape(-1, size).dot(matrix.T).reshape(count, outputs, outputs)
 
 
 def squared_extents(shapes: Array, directions: Array) -> Array:

@@ -177,7 +177,7 @@ class TestAtTheEnds:
         assert end.holds([1, 2])
         assert not end.holds([1, 2.000001])
 
-    @pytest.mark.parametrize("copies", [1, 2, 12])
+    @pytest.mark.parametrize("copies", [1, 2, 20])
     def test_perfect_readings_fix_their_component_and_leave_the_other(self, skf, copies):
         prior = Estimate([0, 0], [1, 1], [ellipsoid([4, 4])])
         sensor = linear_model([[1, 0]] * copies, [0] * copies, [ellipsoid([0] * copies)])

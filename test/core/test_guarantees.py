@@ -20,7 +20,7 @@ from skf_ros.core import Estimate, Filter, Model, box, ellipsoid
 pytestmark = pytest.mark.filterwarnings("error")
 
 sizes = st.integers(1, 5)
-channel_counts = st.sampled_from([1, 2, 3, 10])
+channel_counts = st.sampled_from([1, 2, 3, 17])
 
 
 def gains_and_end(skf, system, steps):
@@ -71,7 +71,7 @@ def test_covariance_and_set_stay_symmetric_and_positive_semidefinite(random, siz
 
 
 @examples(40)
-@given(randoms, sizes, st.integers(1, 10), st.sampled_from([1, 32]))
+@given(randoms, sizes, channel_counts, st.sampled_from([1, 32]))
 def test_eta_zero_has_the_centre_and_covariance_of_filterpys_ekf(random, size, channels, terms):
     kalman = pytest.importorskip("filterpy.kalman")
     system = System.any(random, size, channels)
