@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -20,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are so small that threads only cost time. NumPy reads these on import.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    # A recording is millions of small objects with no cycles, which the collector scans in vain.
+    gc.set_threshold(200_000)
     try:
         words = list(sys.argv[1:] if argv is None else argv)
         args = _parser(words[0] if words else "").parse_args(words)

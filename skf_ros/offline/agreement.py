@@ -91,8 +91,8 @@ def judge(fixes: Sequence[Fix], found: Sequence[Channel]) -> tuple[Verdict, str]
     if worst is Verdict.UNCONFIRMED:
         return worst, (
             f"The residuals pass the gate, but over {limit} exceed the reading's own errors for "
-            f"{listed}. Either the motion is less certain than the readings, or their σ and bounds "
-            "are too small."
+            f"{listed}. Unless the motion is far less certain than the readings, their σ and "
+            "bounds are too small, and the region may not hold."
         )
     return worst, "The residuals agree with the configured bounds."
 

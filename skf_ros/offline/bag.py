@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skf_ros.errors import InputError
 from skf_ros.offline.bag_file import BagFile
 from skf_ros.offline.recording import Place, Recording, Truth, with_stations
+from skf_ros.tracking.decoding import ODOMETRY
 from skf_ros.tracking.fields import as_stamp, as_vector
 from skf_ros.tracking.inputs import Source, sources
-from skf_ros.tracking.readings import Drop, Odometry, Reading
+from skf_ros.tracking.readings import SECOND, Drop, Item, Odometry, Reading
 from skf_ros.tracking.settings import Settings
 
 # The simulator's, which is taken when no other is named.
 _TRUTH_TOPIC = "ground_truth"
+_NEIGHBOURS, _STRAY_SECONDS = 5, 10.0
 
 
 def read_bag(
@@ -37,8 +40,7 @@ def read_bag(
             "give their positions in a parameter file (-c), or with --stations"
         )
     truth_name, _, frame = (truth_topic or _TRUTH_TOPIC).partition(":")
-    readings: list[Reading] = []
-    odometry: list[Odometry] = []
+    arrivals: dict[str, list[tuple[int, Item]]] = defaultdict(list)
     poses: list[tuple[int, tuple[float, ...]]] = []
     drops: Counter[tuple[str, Drop]] = Counter()
     with BagFile(path) as bag:
@@ -52,19 +54,43 @@ def read_bag(
             for source in heard.get(topic, ()):
                 items, dropped = source.decode(message, receipt)
                 drops.update(dropped)
-                readings += [item for item in items if isinstance(item, Reading)]
-                odometry += [item for item in items if isinstance(item, Odometry)]
+                for item in items:
+                    arrivals[getattr(item, "station", ODOMETRY)].append((receipt, item))
+    kept: list[Item] = []
+    for name, arrived in arrivals.items():
+        believed = _believed(arrived)
+        kept += believed
+        if lost := len(arrived) - len(believed):
+            drops[name, Drop.INVALID] += lost
+            notes.append(
+                f"{path}: {lost} stamps of {name!r:.40} are zero or far from their neighbours; "
+                "if its driver sets none, use 'stamp: receipt' under 'inputs'"
+            )
+    kept.sort(key=attrgetter("stamp"))
+    readings = [item for item in kept if isinstance(item, Reading)]
+    odometry = [item for item in kept if isinstance(item, Odometry)]
     if not readings:
-        lost = ", ".join(f"{why.value} ({name!r:.40})" for name, why in list(drops)[:5])
-        cause = f"all were dropped: {lost}" if drops else "no message has any that pass 'where'"
-        raise InputError(f"{path}: no readings; {cause}; check the parameter file")
+        causes = ", ".join(f"{why.value} ({name!r:.40})" for name, why in list(drops)[:5])
+        cause = f"all were dropped: {causes}" if drops else "no message has any that pass 'where'"
+        raise InputError(f"{path}: no readings; {cause}; {[*notes, 'check the settings'][0]}")
     columns = np.reshape([pose for _, pose in poses], (-1, 4))
     true_path = Truth.from_samples([stamp for stamp, _ in poses], columns[:, :3], columns[:, 3])
     if truth_topic and not true_path:
         raise InputError(f"{path}: no poses on '{truth_topic}'; check the topic and the frame")
-    readings.sort(key=attrgetter("stamp"))
-    odometry.sort(key=attrgetter("stamp"))
     return Recording(readings, places, odometry, true_path, drops, notes)
+
+
+def _believed(arrivals: list[tuple[int, Item]]) -> list[Item]:
+    """One source's items, less those whose stamps the node would not believe either.
+
+    A bag may be recorded by another clock, so a delay is judged by the delays around it.
+    """
+    delays = np.array([(receipt - item.stamp) / SECOND for receipt, item in arrivals])
+    around = sliding_window_view(np.pad(delays, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+    fits = abs(delays - np.median(around, axis=1)) <= _STRAY_SECONDS
+    # Simulated time begins at zero, but does not stay there.
+    zero_is_a_time = min((abs(i.stamp) for _, i in arrivals if i.stamp), default=math.inf) <= SECOND
+    return [item for (_, item), ok in zip(arrivals, fits) if ok and (item.stamp or zero_is_a_time)]
 
 
 def _match_sources(

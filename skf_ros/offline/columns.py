@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from skf_ros.tracking.input_settings import ANGLE_UNITS, LENGTH_UNITS
 
-TIME = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "min": 6e10, "utc": 1e9}
+TIME = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "min": 6e10}
 LENGTH = {**LENGTH_UNITS, "km": 1000.0}
 ANGLE = {**ANGLE_UNITS, "mrad": 0.001}
 SPEED = {**{f"{unit}/s": size for unit, size in LENGTH.items()}, "km/h": 1 / 3.6}
@@ -38,23 +38,27 @@ _SPELLINGS = {
 
 
 class Column(NamedTuple):
-    """The headings that a column goes by, the best first, and its units. Text has none."""
+    """The headings that a column goes by, the best first, and its units. Text has none.
+
+    `lookalikes` are words that may mean the same, or a compass angle, which runs the other way.
+    """
 
     names: tuple[str, ...]
     units: Mapping[str, float] | None = None
+    lookalikes: tuple[str, ...] = ()
 
 
 _STATIONS = ("station", "anchor", "beacon", "landmark", "subject")
 COLUMNS = {
     "time": Column(("time", "header stamp", "stamp", "timestamp", "datetime", "t"), TIME),
     "station": Column((*_STATIONS, *(f"{word} id" for word in _STATIONS), "to id", "id", "name")),
-    "range": Column(("range", "distance", "dist", "distance from tag"), LENGTH),
-    "bearing": Column(("bearing",), ANGLE),
-    "elevation": Column(("elevation",), ANGLE),
+    "range": Column(("range", "distance", "dist", "distance from tag"), LENGTH, ("range", "dist")),
+    "bearing": Column(("bearing",), ANGLE, ("bearing", "azimuth", "angle")),
+    "elevation": Column(("elevation",), ANGLE, ("elevation", "zenith")),
     "x": Column(("x",), LENGTH),
     "y": Column(("y",), LENGTH),
     "z": Column(("z", "height"), LENGTH),
-    "yaw": Column(("yaw", "theta", "orientation"), ANGLE),
+    "yaw": Column(("yaw", "theta", "orientation"), ANGLE, ("yaw", "heading")),
     "v": Column(("v", "speed", "velocity", "forward velocity"), SPEED),
     "omega": Column(("omega", "yaw rate", "angular velocity"), TURN_RATE),
 }
@@ -62,7 +66,8 @@ COLUMNS = {
 
 def standard_unit(spelling: str) -> str:
     """A unit as the tables above spell it."""
-    parts = re.split(r"\s*/\s*|[\s_]+(?:per[\s_]+)?", spelling.casefold().strip(" [()]"))
+    text = re.sub(r"\s+since\b.*|^(unix|epoch|iso\b|iso8601|utc).*", "", spelling.casefold())
+    parts = re.split(r"\s*/\s*|[\s_]+(?:per[\s_]+)?", text.strip(" [()]"))
     return "/".join(_SPELLINGS.get(part, part) for part in parts)
 
 
@@ -80,6 +85,6 @@ def match(heading: str, column: Column) -> tuple[int, str] | None:
             continue
         unit = standard_unit(found[1] or found[2] or "")
         # Without brackets, what follows may make it another column, such as `range_sigma`.
-        if not found[2] or unit in (column.units or ()):
+        if not found[2] or not unit or unit in (column.units or ()):
             return rank, unit
     return None

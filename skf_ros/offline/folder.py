@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
@@ -32,17 +33,18 @@ def read_recording(
     if measurements is None:
         raise InputError(f"{path}: no measurements.csv here; name a recording's folder, or a bag")
     listing = Path(stations) if stations else find_table(path, "stations")
-    places = read_stations(listing) if listing else {}
-    readings = _read_measurements(measurements, {*places, *placed}, listing)
+    places, notes = read_stations(listing) if listing else ({}, [])
+    table = Table(measurements, ("time", "station"), CHANNELS)
+    readings = _readings(table, {*places, *placed}, listing)
+    if listing and (unlisted := sorted({reading.station for reading in readings} - set(places))):
+        notes.append(f"{listing} lacks {', '.join(unlisted):.200}; the parameter file places them")
     odometry, truth = find_table(path, "odometry"), find_table(path, "truth")
-    unlisted = sorted({reading.station for reading in readings} - set(places)) if listing else []
-    note = f"{listing} lacks {', '.join(unlisted):.200}; the parameter file's positions are used"
     return Recording(
         readings,
         places,
         _read_odometry(odometry, readings) if odometry else [],
         _read_truth(truth) if truth else None,
-        notes=[note] if unlisted else [],
+        notes=notes + table.notes,
     )
 
 
@@ -52,7 +54,8 @@ def find_table(folder: Path, stem: str) -> Path | None:
     return next((files[stem + suffix] for suffix in _SUFFIXES if stem + suffix in files), None)
 
 
-def read_stations(path: Path) -> dict[str, Place]:
+def read_stations(path: Path) -> tuple[dict[str, Place], list[str]]:
+    """The stations by name, and warnings about the file."""
     table = Table(path, ("station", "x", "y"), ("z", "yaw"))
     if len(table) > MAX_STATIONS:
         raise InputError(f"{path}: over the limit of {MAX_STATIONS} stations; list those in use")
@@ -67,11 +70,11 @@ def read_stations(path: Path) -> dict[str, Place]:
         place = Place(tuple(given.values()), yaw)
         if places.setdefault(name, place) != place:
             raise table.error(row, "station", "is listed twice, differently; keep one row")
-    return places
+    return places, table.notes
 
 
-def _read_measurements(path: Path, known: Collection[str], listing: Path | None) -> list[Reading]:
-    table = Table(path, ("time", "station"), CHANNELS)
+def _readings(table: Table, known: Collection[str], listing: Path | None) -> list[Reading]:
+    path = table.path
     if not any(channel in table for channel in CHANNELS):
         raise InputError(
             f"{path}:{table.header.line}: no column 'range' or 'bearing' among "
@@ -79,13 +82,15 @@ def _read_measurements(path: Path, known: Collection[str], listing: Path | None)
         )
     stamps, names = table.stamps(), table.names("station")
     values = np.column_stack([table.numbers(channel) for channel in CHANNELS])
-    spelt = {name: _listed_as(name, known) for name in dict.fromkeys(names)}
-    for name, listed in spelt.items():
-        if listed is None:
-            fix = f"add it to {listing}" if listing else "give its position with --stations"
-            raise table.error(
-                names.index(name), "station", f"is unknown; {fix}, or remove its rows"
-            )
+    spelt = {name: name for name in known}
+    for name in dict.fromkeys(names):
+        if name not in spelt:
+            same = [other for other in known if _essence(other) == _essence(name)]
+            if len(same) != 1:
+                fix = f"add it to {listing}" if listing else "give its position with --stations"
+                problem = f"is unknown; {fix}, or remove its rows"
+                raise table.error(names.index(name), "station", problem)
+            spelt[name] = same[0]
     order = np.argsort(stamps, kind="stable")
     rows, channels = np.nonzero(~np.isnan(values[order]))
     if not len(rows):
@@ -100,17 +105,10 @@ def _read_measurements(path: Path, known: Collection[str], listing: Path | None)
     return list(map(Reading._make, zip(*columns)))
 
 
-def _listed_as(name: str, known: Collection[str]) -> str | None:
-    """The station that a cell means. A spreadsheet turns `007` into `7`, and pandas into `7.0`."""
-    if name in known:
-        return name
-    same = [other for other in known if _as_spreadsheets_do(other) == _as_spreadsheets_do(name)]
-    return same[0] if len(same) == 1 else None
-
-
-def _as_spreadsheets_do(name: str) -> str:
+def _essence(name: str) -> str:
+    """A spreadsheet turns `007` into `7`, pandas `7` into `7.0`, and a Mac `ü` into two letters."""
     digits = name.removesuffix(".0").removesuffix(",0")
-    return digits.lstrip("0") if digits.isdigit() else name
+    return digits.lstrip("0") if digits.isdigit() else unicodedata.normalize("NFC", name)
 
 
 def _read_odometry(path: Path, readings: list[Reading]) -> list[Odometry]:

@@ -15,7 +15,9 @@ MAX_TITLE_LINES = 200
 MAX_LINE_LENGTH = 20_000
 
 _SPACES = " "
-_COMMENT = ("#", "//", "%")
+# A spreadsheet's errors, such as #DIV/0!, are no comments.
+_COMMENT = re.compile(r"#(?![A-Z/0]{3,6}[!?]|N/A\b)|//|%")
+_HAS_NUMBER = re.compile(r'(^|[,;|\s])"?[-+]?\d[\d.]*"?([,;|\s]|$)')
 _WORD = re.compile(r'"[^"]*"|\S+')
 # A unit or a `#` belongs to the word before it.
 _HEADING = re.compile(r'"[^"]*"|\S+(?: (?:\[[^\]]*\]|\([^)]*\)|#))*')
@@ -31,24 +33,30 @@ class Header(NamedTuple):
     spans: Sequence[tuple[int, int]] = ()
 
 
-def find_header(path: Path, lines: Sequence[str], required: Sequence[str]) -> Header:
-    """The first line that names the required columns, or failing that the last such comment."""
-    commented, closest, fewest = None, None, list(required)
+def find_header(
+    path: Path, lines: Sequence[str], required: Sequence[str], optional: Sequence[str]
+) -> Header:
+    """The line above the data that names the most columns. A comment comes second to any other."""
+    best: tuple[tuple[bool, int, bool], Header] | None = None
+    closest, fewest = None, list(required)
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         bare = re.sub(r"^\s*(#+|//|%(?!time))", lambda mark: " " * len(mark[0]), line)
+        if best and bare == line and _HAS_NUMBER.search(line):
+            break
         for header in _readings_of(number, bare) if len(line) <= MAX_LINE_LENGTH else ():
-            missing = [
-                key for key in required if not any(match(h, COLUMNS[key]) for h in header.headings)
+            named = [
+                key
+                for key in (*required, *optional)
+                if any(match(heading, COLUMNS[key]) for heading in header.headings)
             ]
-            if not missing and bare == line:
-                return header
-            if not missing:
-                commented = header
-                break
+            missing = [key for key in required if key not in named]
+            merit = bare == line, len(named), header.separator != _SPACES
+            if not missing and (best is None or merit > best[0]):
+                best = merit, header
             if len(missing) < len(fewest):
                 closest, fewest = header, missing
-    if commented:
-        return commented
+    if best:
+        return best[1]
     if closest:
         raise InputError(
             f"{path}:{closest.line}: no column '{fewest[0]}' among "
@@ -78,7 +86,7 @@ def rows(path: Path, lines: Sequence[str], header: Header) -> Iterator[tuple[int
     were_full = False
     for number, cells in split(path, lines, header):
         first = cells[0].strip() if cells else ""
-        if first.startswith(_COMMENT) or not (first or any(map(str.strip, cells))):
+        if _COMMENT.match(first) or not (first or any(map(str.strip, cells))):
             continue
         if first == repeated and [cell.strip() for cell in cells] == header.headings:
             continue
@@ -103,7 +111,7 @@ def _split_at_separator(
     path: Path, lines: Sequence[str], header: Header
 ) -> Iterator[tuple[int, list[str]]]:
     # A quote in a comment must not open a cell.
-    body = ("\n" if line.startswith(_COMMENT) else line + "\n" for line in lines[header.line :])
+    body = ("\n" if _COMMENT.match(line) else line + "\n" for line in lines[header.line :])
     reader = csv.reader(body, delimiter=header.separator, skipinitialspace=True, strict=True)
     number = header.line + 1
     try:
@@ -120,7 +128,7 @@ def _split_at_spaces(
     width = len(header.headings)
     for number, line in enumerate(lines[header.line :], header.line + 1):
         cells = [word.strip('"') for word in _WORD.findall(line)] if '"' in line else line.split()
-        if not cells or cells[0].startswith(_COMMENT) or not line.strip("-=+| \t"):
+        if not cells or _COMMENT.match(cells[0]) or not line.strip("-=+| \t"):
             continue
         if len(cells) != width and cells[width : width + 1] != ["#"]:
             cells = _place(line, header)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from skf_ros.errors import InputError
@@ -34,12 +35,18 @@ def load(
         raise InputError(f"{path}: no such folder or file; check the path")
     if is_bag(path) and not find_table(path, "measurements"):
         listing = Path(stations) if stations else find_table(path, "stations")
-        recording = read_bag(path, settings, read_stations(listing) if listing else {}, truth_topic)
+        places, notes = read_stations(listing) if listing else ({}, [])
+        recording = read_bag(path, settings, places, truth_topic)
+        recording = replace(recording, notes=[*notes, *recording.notes])
     elif truth_topic:
         raise InputError(f"{path}: this is no bag; leave out --truth-topic, and add a truth.csv")
     else:
         placed = [name for name, station in settings.stations.items() if station.position]
         recording = read_recording(path, stations, placed)
+    heard = {reading.station for reading in recording.readings}
+    if settings.stations and (new := ", ".join(sorted(heard - set(settings.stations)))):
+        note = f"the parameter file has no station {new:.200}, so 'station_defaults' apply"
+        recording = replace(recording, notes=[*recording.notes, note])
     return recording if start is None and end is None else _cut(recording, path, start, end)
 
 

@@ -130,7 +130,7 @@ def _full_name(node: str, keys: list[str], path: str | Path) -> str:
     if "/" in node:
         return "/" + node.lstrip("/")
     named = [key for key in keys if key.rpartition("/")[2] in (node, "*", "**")]
-    namespaces = {key.rpartition("/")[0] for key in named}
+    namespaces = {key.rpartition("/")[0] for key in named if key != "/**"}
     explicit = sorted(space for space in namespaces if "*" not in space)
     if len(explicit) > 1 and "" not in explicit:
         raise InputError(

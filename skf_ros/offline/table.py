@@ -20,7 +20,7 @@ from skf_ros.tracking.readings import SECOND
 
 Value = TypeVar("Value")
 
-MAX_MEGABYTES = 250
+MAX_MEGABYTES = 200
 # Below this many seconds, a float holds every nanosecond.
 _EXACT_SECONDS = 1e6
 # Fewer angles than this share beyond a full turn are faults of the sensor, not degrees.
@@ -28,12 +28,15 @@ _SHARE_OF_DEGREES = 0.01
 
 
 class Table:
-    """The `required` and `optional` columns of a file, by their keys in `COLUMNS`."""
+    """The `required` and `optional` columns of a file, by their keys in `COLUMNS`.
+
+    `notes` warn of unused headings that look like an optional column which is absent.
+    """
 
     def __init__(self, path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> None:
         self.path = path
         lines = read_text(path, MAX_MEGABYTES).split("\n")
-        self.header = layout.find_header(path, lines, required)
+        self.header = layout.find_header(path, lines, required, optional)
         self._units: dict[str, str] = {}
         places = {key: self._find(key) for key in (*required, *optional)}
         self._cells: dict[str, list[str]] = {key: [] for key in places if places[key] is not None}
@@ -44,6 +47,13 @@ class Table:
             for keep, index in wanted:
                 keep(row[index])
         self._take_row_of_units()
+        self.notes = [
+            f"{path}:{self.header.line}: the column {heading!r:.60} is not used; head it '{key}' "
+            "if it is that, in the conventions of docs/files.md"
+            for key in optional
+            for heading in self.header.headings
+            if key not in self and any(word in heading.lower() for word in COLUMNS[key].lookalikes)
+        ]
 
     def __contains__(self, key: str) -> bool:
         return key in self._cells
@@ -97,9 +107,12 @@ class Table:
     def _take_row_of_units(self) -> None:
         """Loggers often put the units in a row below the headings."""
         first = {key: standard_unit(column[0]) for key, column in self._cells.items() if column}
-        measured = [key for key in first if COLUMNS[key].units]
-        if measured and first[measured[0]] in (COLUMNS[measured[0]].units or ()):
-            self._units.update({key: first[key] for key in measured if first[key].strip("-")})
+        stated = {
+            key: unit for key, unit in first.items() if COLUMNS[key].units and unit.strip("-")
+        }
+        is_units = any(unit in (COLUMNS[key].units or ()) for key, unit in stated.items())
+        if is_units and not any(letter.isdigit() for letter in "".join(stated.values())):
+            self._units.update(stated)
             del self._lines[0]
             for column in self._cells.values():
                 del column[0]

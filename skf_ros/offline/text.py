@@ -15,6 +15,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# The five bytes that Windows-1252 lacks stay distinct, since other code pages use them in names.
+_WINDOWS = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0xA0)}
 
 
 def read_text(path: Path, max_megabytes: int) -> str:
@@ -36,7 +38,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
         if encoding:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"{path}:{line}: damaged text; save the file again as UTF-8") from None
-        text = data.decode("cp1252", "replace")
+        text = data.decode("latin-1").translate(_WINDOWS)
     # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a")
