@@ -15,6 +15,7 @@ from skf_ros.core.shapes import Array
 from skf_ros.errors import InputError
 from skf_ros.tracking.fix import Fix
 from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.schema import LARGEST_NUMBER
 
 # For what is not estimated: large, so that a filter downstream gives it no weight.
 UNKNOWN_VARIANCE = 1e6
@@ -45,6 +46,25 @@ def message_type(name: str) -> Any:
             f"message type '{name}' is not installed: correct the 'type' parameter, or source the "
             f"workspace that has '{package}'"
         ) from None
+
+
+def read_pose(
+    message: PoseWithCovarianceStamped, map_frame: str
+) -> tuple[tuple[float, float], float | None, Array, float]:
+    """Position, yaw, and their covariance and variance. A quaternion of zeros gives no yaw."""
+    frame, pose, covariance = message.header.frame_id, message.pose.pose, _matrix(message.pose)
+    if frame.lstrip("/") not in ("", map_frame):
+        raise InputError(f"it is in frame {frame!r:.80}: give it in '{map_frame}'")
+    position, q = (pose.position.x, pose.position.y), pose.orientation
+    (xx, xy), (yx, yy) = covariance[:2, :2].tolist()
+    yaw_variance, cross = float(covariance[5, 5]), (xy + yx) / 2
+    numbers = *position, q.x, q.y, q.z, q.w, xx, cross, yy, yaw_variance
+    if not all(abs(number) <= LARGEST_NUMBER for number in numbers):
+        raise InputError(f"it has a number that is not finite, or is over {LARGEST_NUMBER:g}")
+    if min(xx, yy, yaw_variance) < 0 or cross * cross > xx * yy:
+        raise InputError("its covariance has a negative variance: leave it zero if it is unknown")
+    yaw = yaw_of(q) if q.x or q.y or q.z or q.w else None
+    return position, yaw, np.array(((xx, cross), (cross, yy))), yaw_variance
 
 
 class FixMessages:

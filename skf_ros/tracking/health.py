@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -58,9 +59,8 @@ class Health:
                 source = "(others)"
         self.drops[source, why] += 1
 
-    def fixed(self, fix: Fix) -> None:
-        self.fix = fix
-        for residual in fix.residuals:
+    def judged(self, residuals: Iterable[Residual]) -> None:
+        for residual in residuals:
             record = self.records[residual.station]
             record.residuals.append(residual)
             record.rejections += not residual.accepted

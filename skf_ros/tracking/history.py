@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from skf_ros.tracking.estimator import Belief, Estimator
-from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.belief import Belief
+from skf_ros.tracking.estimator import Estimator
+from skf_ros.tracking.fix import Fix, Residual
 from skf_ros.tracking.readings import Odometry, Reading
 
 Key = tuple[str, str]
@@ -17,21 +19,25 @@ _EPOCH, _ODOMETRY = range(2)
 
 @dataclass(slots=True)
 class Epoch:
-    """The readings of one instant, by station and channel."""
+    """The readings of one instant, by station and channel. The first `judged` were reported."""
 
     stamp: int
     readings: dict[Key, Reading] = field(default_factory=dict)
+    judged: int = 0
 
 
 class History:
-    """Replay is lazy: many late items cost one rewind, and only when a belief is asked for."""
+    """Replay is lazy: many late items cost one rewind, and only when a belief is asked for.
 
-    def __init__(self, estimator: Estimator, belief: Belief | None = None) -> None:
-        self.estimator = estimator
+    `report` gets each reading's residual once, however often its epoch is replayed.
+    """
+
+    def __init__(self, estimator: Estimator, report: Callable[[Iterable[Residual]], None]) -> None:
+        self.estimator, self._report = estimator, report
         self._order: list[tuple[int, int]] = []
         self._events: dict[tuple[int, int], Epoch | Odometry] = {}
         # The belief before each event, as far as that is up to date.
-        self._beliefs = [estimator.start() if belief is None else belief]
+        self._beliefs = [estimator.start()]
 
     def __len__(self) -> int:
         return len(self._order)
@@ -105,6 +111,10 @@ class History:
             # Sorted, so that the order of arrival does not even show in the rounding.
             readings = sorted(event.readings.values())
             belief, fix = self.estimator.observe(belief, event.stamp, readings)
+            if fix is not None and event.judged < len(readings):
+                old = set(list(event.readings)[: event.judged])
+                self._report(residual for residual in fix.residuals if residual[:2] not in old)
+            event.judged = len(readings)
         else:
             belief = self.estimator.drive(belief, event)
         self._beliefs.append(belief)

@@ -33,14 +33,17 @@ class Now(NamedTuple):
 
 
 class Arrival(NamedTuple):
+    """`is_unstamped` says that the stamp was zero before any `clock_offset` was added."""
+
     item: Item
     now: Now
+    is_unstamped: bool
 
 
 class Verdict(NamedTuple):
     """What became of held items. If time `went_back`, reset before using the `released`."""
 
-    released: list[Arrival]
+    released: list[Item]
     refused: list[Arrival]
     went_back: bool = False
 
@@ -96,12 +99,12 @@ class Timeline:
         """How far a stamp is ahead of the node's clock or, if none is near that, of the others."""
         return stamp - (now.clock if self.is_on_clock else self.present(now))
 
-    def admit(self, item: Item, now: Now) -> bool:
+    def admit(self, item: Item, now: Now, is_unstamped: bool) -> bool:
         """Whether the stamp fits. If not, the item is held until a `review`."""
         if self._fits(item.stamp, now):
             self._follow(item, now)
             return True
-        stray, source = Arrival(item, now), source_of(item)
+        stray, source = Arrival(item, now, is_unstamped), source_of(item)
         self._held.append(stray)
         self._astray[source] = self._astray.get(source, (stray,))[0], stray
         return False
@@ -120,14 +123,18 @@ class Timeline:
             if went_back or earliest is None:
                 self.forget()
                 earliest = self._start_of_run(leader.item.stamp) - self._history
-            self._follow(*leader)
+            self._follow(leader.item, leader.now)
         latest = self.present(now) if is_quiet else self.newest
         verdict = Verdict([], [], went_back)
         held, self._held = self._held, deque()
         for count, stray in enumerate(held):
-            if earliest is not None and latest is not None and earliest <= stray[0].stamp <= latest:
+            if (
+                earliest is not None
+                and latest is not None
+                and earliest <= stray.item.stamp <= latest
+            ):
                 self._follow(stray.item, now)
-                verdict.released.append(stray)
+                verdict.released.append(stray.item)
             elif self._has_expired(stray, now) or len(held) - count > _MOST_HELD * 0.9:
                 verdict.refused.append(stray)
             else:
@@ -178,7 +185,7 @@ class Timeline:
             stray
             for stray in self._held
             if stray.now.steady >= self._advanced.steady
-            and stray.item.stamp
+            and not stray.is_unstamped
             and (not vouched or source_of(stray.item) in self._members)
         ]
         if not strays or now.steady - strays[0].now.steady < _HOLD:
@@ -203,7 +210,7 @@ class Timeline:
         ]
         if not rivals or self.is_on_clock:
             return None
-        if punctual := [rival for rival in rivals if self._near_clock(rival[0].stamp, rival.now)]:
+        if punctual := [rival for rival in rivals if self._near_clock(rival.item.stamp, rival.now)]:
             return _middle(punctual)
         leader = _middle(rivals)
         votes = sum(abs(rival.item.stamp - leader.item.stamp) < _CONTEST for rival in rivals)
@@ -218,7 +225,7 @@ class Timeline:
         return stamp
 
     def _has_expired(self, stray: Arrival, now: Now) -> bool:
-        longest = _LONGEST_HOLD if stray.item.stamp else _CONTEST
+        longest = _CONTEST if stray.is_unstamped else _LONGEST_HOLD
         came = stray.now.steady
         return self._advanced.steady - came > _HOLD or now.steady - came > longest
 

@@ -5,6 +5,7 @@ Both give the estimator the same epochs in the same order, so they give the same
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -40,7 +41,7 @@ def track(
     drops = Counter() if drops is None else drops
     estimator = Estimator(settings)
     belief = estimator.start()
-    if any(source.clock_offset for source in (settings.odometry, *settings.stations.values())):
+    if settings.odometry.clock_offset or any(s.clock_offset for s in settings.stations.values()):
         items = (retimed(item, settings) for item in items)
     by_stamp = attrgetter("stamp")
     for stamp, group in groupby(sorted(items, key=by_stamp), by_stamp):
@@ -67,7 +68,8 @@ class Tracker:
     """Takes items as they arrive, and gives fixes whose stamps strictly increase until a reset.
 
     It has no clock. `add` what has come, then `step` until that gives None, and step again no
-    later than `patience` says. `notices` collects what the user should be told.
+    later than `patience` says. `notices` collects what the user should be told, and
+    `generation` grows with each reset.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -79,8 +81,22 @@ class Tracker:
         self._epoch_timeout = round(settings.epoch_timeout * SECOND)
         self._period = round(SECOND / settings.frequency)
         self._estimator = Estimator(settings)
-        self._clock = _NEVER
-        self.reset()
+        self._latest = Now(_NEVER, _NEVER)
+        self._timeline = Timeline(self._history_length)
+        self._restart()
+
+    def _restart(self) -> None:
+        self.generation += 1
+        self.health = Health(self.settings)
+        self._history = History(self._estimator, self.health.judged)
+        self._open = OpenEpochs()
+        # The newest reading's stamp and arrival.
+        self._heard: tuple[int, Now] | None = None
+        # The earliest stamp still taken, and the newest that was closed, given out and predicted.
+        self._earliest = self._closed = self._published = self._coasted = _NEVER
+        # By the steady clock.
+        self._shed_at = _NEVER
+        self._behind_since: int | None = None
 
     def reset(self) -> None:
         """Forget everything, old stamps too."""
@@ -93,7 +109,7 @@ class Tracker:
         self._estimator = self._history.estimator = Estimator(settings)
 
     def place(
-        self, position: ArrayLike, yaw: float, covariance: ArrayLike, yaw_variance: float
+        self, position: ArrayLike, yaw: float | None, covariance: ArrayLike, yaw_variance: float
     ) -> None:
         """Start again from this pose. Readings from before it are too late from now on."""
         start = self._closed + 1
@@ -103,38 +119,31 @@ class Tracker:
         self._history.restart(start, belief)
         self._earliest = max(self._earliest, start)
 
-    def add(self, item: Item, now: Now) -> None:
-        """Take an item that arrived at `now`."""
+    def add(self, item: Item, now: Now) -> bool:
+        """Take an item that arrived at `now`. Returns whether it is valid and its stamp fits."""
         self._watch(now)
         source = source_of(item)
         if why := fault(item, self.settings):
             self.health.dropped(source, why)
-        elif source in self.health.records:
-            item = retimed(item, self.settings)
-            if self._timeline.admit(item, now):
-                self._insert(item, now)
-            self.health.heard(source, item.stamp, now.clock, self._timeline.offset(item.stamp, now))
+        if why or source not in self.health.records:
+            return False
+        is_unstamped, item = not item.stamp, retimed(item, self.settings)
+        if fits := self._timeline.admit(item, now, is_unstamped):
+            self._insert(item, now)
+        self.health.heard(source, item.stamp, now.clock, self._timeline.offset(item.stamp, now))
+        return fits
 
     def step(self, now: Now) -> Fix | None:
         """The next fix that is due, if any."""
         self._watch(now)
         self._review(now)
-        self._forget()
-        while entry := self._open.oldest:
-            overdue = now.steady - entry.opened - self._epoch_timeout
-            if overdue < 0 and not self._open.is_complete(entry):
-                return None
-            epoch = self._open.pop()
-            if self._open and overdue > self._longest_wait(now):
-                self._shed_at = now.steady
-                self._history.remove(epoch)
-                for station, _ in epoch.readings:
-                    self.health.dropped(station, Lapse.SHED)
-                continue
-            self._closed = epoch.stamp
-            if fix := self._in_order(self._history.fix(epoch), now):
-                return fix
-        return self._coast(now)
+        try:
+            self._forget()
+            return self._close_epoch(now) or self._coast(now)
+        except (ArithmeticError, ValueError) as error:
+            self.notices.append(f"The filter failed ({error}): starting again")
+            self._history, self._open = History(self._estimator, self.health.judged), OpenEpochs()
+            return None
 
     def patience(self, now: Now) -> int:
         """Nanoseconds until a `step` may have something to do, if no item comes."""
@@ -149,22 +158,15 @@ class Tracker:
         heard = self._heard
         return bool(heard and self._timeline.elapsed(heard[1], now) >= self._sensor_timeout)
 
-    def _restart(self) -> None:
-        self.generation += 1
-        self.health = Health(self.settings)
-        self._history = History(self._estimator)
-        self._open = OpenEpochs()
-        self._heard: tuple[int, Now] | None = None
-        self._behind_since: int | None = None
-        self._earliest = self._closed = self._published = self._coasted = self._shed_at = _NEVER
-
     def _watch(self, now: Now) -> None:
-        if now.clock < self._clock - _CLOCK_JUMP:
-            seconds = (self._clock - now.clock) / SECOND
+        if now.steady < self._latest.steady:
+            return
+        if now.clock < self._latest.clock - _CLOCK_JUMP:
+            seconds = (self._latest.clock - now.clock) / SECOND
             self.notices.append(f"The clock jumped back by {seconds:.1f} s: starting again")
             self._timeline.forget()
             self._restart()
-        self._clock = now.clock
+        self._latest = now
 
     def _review(self, now: Now) -> None:
         verdict = self._timeline.review(now)
@@ -173,11 +175,11 @@ class Tracker:
         if verdict.went_back:
             self.notices.append("The stamps jumped back, as when a bag loops: starting again")
             self._restart()
-        for item, _ in verdict.released:
+        for item in verdict.released:
             self._insert(item, now)
-        for item, arrival in verdict.refused:
+        for item, arrival, is_unstamped in verdict.refused:
             is_ahead = item.stamp > (self._timeline.newest or arrival.clock)
-            why = Lapse.ZERO if not item.stamp else Lapse.FUTURE if is_ahead else Drop.TOO_LATE
+            why = Lapse.ZERO if is_unstamped else Lapse.FUTURE if is_ahead else Drop.TOO_LATE
             self.health.dropped(source_of(item), why)
 
     def _insert(self, item: Item, now: Now) -> None:
@@ -193,6 +195,23 @@ class Tracker:
         else:
             self.health.dropped(item.station, Drop.DUPLICATE)
 
+    def _close_epoch(self, now: Now) -> Fix | None:
+        while entry := self._open.oldest:
+            overdue = now.steady - entry.opened - self._epoch_timeout
+            if overdue < 0 and not self._open.is_complete(entry):
+                return None
+            epoch = self._open.pop()
+            if self._open and overdue > self._longest_wait(now):
+                self._shed_at = now.steady
+                self._history.remove(epoch)
+                for station, _ in epoch.readings:
+                    self.health.dropped(station, Lapse.SHED)
+                continue
+            self._closed = epoch.stamp
+            if fix := self._in_order(self._history.fix(epoch), now):
+                return fix
+        return None
+
     def _longest_wait(self, now: Now) -> int:
         """A burst is worked off in full. A lasting overload is not, or the output would lag."""
         is_overloaded = now.steady - self._shed_at < SECOND
@@ -206,7 +225,7 @@ class Tracker:
             self._history.forget_before(self._earliest)
 
     def _coast(self, now: Now) -> Fix | None:
-        if self._heard is None or not self.is_coasting(now):
+        if self._heard is None or self._open or not self.is_coasting(now):
             return None
         stamp, arrival = self._heard
         silence = self._timeline.elapsed(arrival, now)
@@ -222,6 +241,9 @@ class Tracker:
         """The fix, unless a prediction for a later time has already been given."""
         if fix is None:
             return None
+        motion = fix.yaw + fix.yaw_variance + fix.yaw_rate + fix.velocity_covariance.sum()
+        if not math.isfinite(fix.centre.dot(fix.velocity) + fix.region.sum() + motion):
+            raise FloatingPointError("its estimate is not finite")
         if fix.stamp <= self._published:
             if self._behind_since is None:
                 self._behind_since = now.steady
@@ -234,5 +256,5 @@ class Tracker:
             )
             self._coasted = _NEVER
         self._behind_since, self._published = None, fix.stamp
-        self.health.fixed(fix)
+        self.health.fix = fix
         return fix

@@ -1,0 +1,66 @@
+"""From the sensors' topics to the tracker, and what is amiss with those topics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+
+from skf_ros.errors import InputError
+from skf_ros.ros.messages import message_type
+from skf_ros.tracking.decoding import ODOMETRY
+from skf_ros.tracking.inputs import Source
+from skf_ros.tracking.readings import Drop
+from skf_ros.tracking.timeline import Now
+from skf_ros.tracking.tracker import Tracker
+
+
+class Feed:
+    """One topic. Making it checks all that can be checked before a message comes."""
+
+    def __init__(self, node: Node, source: Source, tracker: Tracker) -> None:
+        self._node, self._tracker = node, tracker
+        self.source, self.type = source, message_type(source.type)
+        # Called with each message whose contents and stamp are believed.
+        self.on_believed: Callable[[Any], None] | None = None
+        try:
+            self.topic: str = node.resolve_topic_name(source.topic)
+        except RuntimeError:
+            raise InputError(
+                f"a topic parameter is {source.topic!r:.80}, which ROS refuses: use letters, "
+                "digits, '_' and '/', and start each part with a letter"
+            ) from None
+        source.decode(self.type(), 0)
+        self._is_heard = False
+        self._error = ""
+
+    def on_message(self, message: Any, now: Now) -> None:
+        self._is_heard = True
+        try:
+            items, drops = self.source.decode(message, now.clock)
+        except InputError as error:
+            self._error = str(error)
+            items, drops = [], [(self.topic, Drop.INVALID)]
+        for item in items:
+            if self._tracker.add(item, now) and self.on_believed:
+                self.on_believed(message)
+        for name, why in drops:
+            self._tracker.health.dropped(name, why)
+
+    def problem(self) -> str:
+        """What has been wrong since the last call, if anything."""
+        is_heard, error = self._is_heard, self._error
+        self._is_heard, self._error = False, ""
+        if is_heard:
+            return error
+        types = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
+        if self.source.type in types:
+            return ""
+        if types:
+            return (
+                f"topic {self.topic} has type {' and '.join(sorted(types))}, not "
+                f"{self.source.type}: name its type and fields under "
+                f"'{'inputs' if self.source.stations else ODOMETRY}'"
+            )
+        return f"topic {self.topic} has no publisher: start its driver, or correct the name"

@@ -1,0 +1,57 @@
+"""The estimate's topics. Nothing is built for a topic that nobody listens to."""
+
+from __future__ import annotations
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from skf_ros.ros.markers import Markers
+from skf_ros.ros.messages import FixMessages
+from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.settings import Settings
+
+# A backlog is worked off in one burst, which a listener must be able to catch up with.
+_DEPTH = 1000
+
+
+class Outputs:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node = node
+        self._odometry = node.create_publisher(Odometry, "odometry/filtered", _DEPTH)
+        self._region = node.create_publisher(PoseWithCovarianceStamped, "~/region", _DEPTH)
+        self._marker_array = node.create_publisher(MarkerArray, "~/markers", 1)
+        base_link = settings.frame_prefix + settings.base_link_frame
+        self._messages = FixMessages(settings.map_frame, base_link)
+        self.markers = Markers(settings)
+        self._marker_period = round(SECOND / settings.marker_rate)
+        self._fix: Fix | None = None
+        self._drawn: Fix | None = None
+        self._drawn_at = 0
+
+    def publish(self, fix: Fix) -> None:
+        if self._odometry.get_subscription_count():
+            self._odometry.publish(self._messages.odometry(fix))
+        if self._region.get_subscription_count():
+            self._region.publish(self._messages.region(fix))
+        self.markers.remember(fix)
+        self._fix = fix
+
+    def draw(self, steady: int) -> None:
+        """Publish markers if they are due. A still scene is repeated for viewers that join."""
+        period = self._marker_period
+        if self._fix is self._drawn:
+            period = max(period, SECOND)
+        if steady - self._drawn_at >= period and self._marker_array.get_subscription_count():
+            self._drawn, self._drawn_at = self._fix, steady
+            self._marker_array.publish(self.markers.build(self._fix))
+
+    def clear(self) -> None:
+        self._fix = None
+        self.markers.clear()
+
+    def close(self) -> None:
+        for publisher in (self._odometry, self._region, self._marker_array):
+            self._node.destroy_publisher(publisher)

@@ -1,0 +1,102 @@
+"""The node while it is active: messages in, the tracker, and fixes out."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from skf_ros.errors import InputError
+from skf_ros.ros.diagnostics import Diagnostics
+from skf_ros.ros.feeds import Feed
+from skf_ros.ros.inbox import Inbox, best_effort
+from skf_ros.ros.messages import read_pose
+from skf_ros.ros.outputs import Outputs
+from skf_ros.ros.transforms import HAS_TF2, Transforms
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.timeline import Now
+from skf_ros.tracking.tracker import Tracker
+
+# Messages that may queue over all topics. More would only add to the lag under overload.
+_QUEUE = 4000
+_SHORTEST_QUEUE = 100
+# While it works off a backlog, the node looks up this often for new messages and requests.
+_SLICE = SECOND // 50
+
+
+class Pipeline:
+    def __init__(self, node: Node, tracker: Tracker, feeds: Sequence[Feed]) -> None:
+        self._node, self._tracker, self._feeds = node, tracker, feeds
+        settings = tracker.settings
+        # Publishers first: whoever sees the subscriptions may start to send at once.
+        self.outputs = Outputs(node, settings)
+        self._diagnostics = Diagnostics(node, tracker, self._topic_problems)
+        self._inbox = Inbox(node)
+        broadcasts = settings.publish_tf and HAS_TF2
+        self._transforms = Transforms(node, self._inbox, settings) if broadcasts else None
+        for topic in ("set_pose", "initialpose"):
+            self._inbox.subscribe(
+                PoseWithCovarianceStamped, topic, self._on_pose, QoSProfile(depth=10)
+            )
+        qos = best_effort(max(_QUEUE // max(len(feeds), 1), _SHORTEST_QUEUE))
+        for feed in feeds:
+            self._inbox.subscribe(feed.type, feed.source.topic, feed.on_message, qos)
+            if self._transforms and not feed.source.stations:
+                feed.on_believed = self._transforms.on_odometry
+        self._generation = tracker.generation
+        self._is_behind = False
+
+    def close(self) -> None:
+        for part in (self._inbox, self.outputs, self._diagnostics, self._transforms):
+            if part is not None:
+                part.close()
+
+    def turn(self, longest_wait: int) -> None:
+        """Wait for messages or a deadline, and publish what is then due."""
+        inbox, tracker = self._inbox, self._tracker
+        if not inbox.deliver() and not self._is_behind:
+            inbox.wait(min(tracker.patience(inbox.now), longest_wait))
+            inbox.deliver()
+        now = inbox.now
+        self._is_behind = False
+        while not self._is_behind:
+            fix = tracker.step(now)
+            if tracker.generation != self._generation:
+                self._start_again()
+            if fix is None:
+                break
+            self.outputs.publish(fix)
+            if self._transforms:
+                self._transforms.on_fix(fix)
+            self._is_behind = time.monotonic_ns() - now.steady > _SLICE
+        if self._transforms:
+            self._transforms.update()
+        self.outputs.draw(now.steady)
+        self._diagnostics.update(now, inbox.awaits_clock)
+
+    def _start_again(self) -> None:
+        self._generation = self._tracker.generation
+        self.outputs.clear()
+        if self._transforms:
+            self._transforms.clear()
+
+    def _on_pose(self, message: PoseWithCovarianceStamped, _: Now) -> None:
+        try:
+            position, yaw, covariance, yaw_variance = read_pose(
+                message, self._tracker.settings.map_frame
+            )
+        except InputError as error:
+            self._node.get_logger().warning(f"Pose refused: {error}", throttle_duration_sec=1.0)
+            return
+        self._tracker.place(position, yaw, covariance, yaw_variance)
+        self.outputs.markers.clear()
+        self._node.get_logger().info(f"Pose set to ({position[0]:.2f}, {position[1]:.2f})")
+
+    def _topic_problems(self) -> Iterator[tuple[str, str]]:
+        for feed in self._feeds:
+            yield feed.topic, feed.problem()
+        if self._transforms:
+            yield "/tf", self._transforms.problem
