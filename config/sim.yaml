@@ -6,12 +6,12 @@
   ros__parameters:
     confidence: 0.99
 
-    # Radio ranging with angle of arrival: little noise, and biases that wander with the
-    # temperature and with reflections.
+    # Radio ranging with angle of arrival: noise (σ), and biases (bounds) that wander with
+    # the temperature and with reflections.
     station_defaults:
-      range_sigma: 0.03
+      range_sigma: 0.08
       range_bound: 0.15
-      bearing_sigma: 0.005     # 0.3°
+      bearing_sigma: 0.012     # 0.7°
       bearing_bound: 0.02      # 1.1°
 
     stations:

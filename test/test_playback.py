@@ -1,0 +1,132 @@
+"""What the simulator plays, and at what pace, without ROS."""
+
+import itertools
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from skf_ros.errors import InputError
+from skf_ros.offline.scene import Playback, load_scene, scene_parameters, shipped
+from skf_ros.offline.timetable import clock_origin, timetable
+from skf_ros.simulation import Scenario
+from skf_ros.simulation.pace import Pace
+from skf_ros.tracking.inputs import sources
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.schema import build
+from skf_ros.tracking.settings import Settings
+
+TICK = SECOND // 100
+
+
+@pytest.fixture
+def folder(tmp_path):
+    tables = {
+        "stations": "station,x,y\n7,0,0\nnorth,0,9",
+        "measurements": "time,station,range,bearing\n0,7,5,\n1,north,6,-1\n2,7,1e30,\n3,7,5,",
+        "odometry": "time,v,omega\n0,1,0\n1.5,1,0",
+        "truth": "time,x,y\n0,3,4\n1,3,5\n2,3,6",
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text + "\n")
+    return str(tmp_path)
+
+
+def test_no_parameter_of_the_simulator_hides_one_of_the_estimator():
+    names = [field.name for group in (Settings, Scenario, Playback) for field in fields(group)]
+    assert len(names) == len(set(names))
+
+
+def test_without_stations_the_shipped_scene_is_played_with_the_given_changes():
+    scene, _ = load_scene({"seed": 3, "station_defaults.range_bound": 0.5})
+    assert list(scene.stations) == ["station_1", "station_2"]
+    assert (scene.seed, scene.stations["station_2"].range_bound) == (3, 0.5)
+    assert build(Settings, scene.estimator_parameters).stations == scene.stations
+
+
+def test_a_robots_own_parameter_file_is_a_scene(tmp_path):
+    file = tmp_path / "robot.yaml"
+    file.write_text(shipped("skf.yaml").read_text().replace("/**:", "/rover/skf:"))
+    for namespace in ("", "rover", "/rover/"):
+        scene, recording = load_scene(scene_parameters(file, namespace))
+        assert {reading.station for reading in recording.readings} == set(scene.stations) != set()
+
+
+def test_a_drivers_topic_gives_way_to_the_standard_ones():
+    driver = {"topic": "uwb", "type": "a/msg/B", "station": "a", "range": "distance"}
+    inputs = {f"inputs.uwb.{key}": value for key, value in driver.items()}
+    scene, _ = load_scene({"stations.a.position": [0, 0], "duration": 1, **inputs})
+    estimator = build(Settings, scene.estimator_parameters)
+    assert [source.topic for source in sources(estimator)] == ["a/range", "a/bearing"]
+
+
+def test_a_recording_sets_the_stations_and_their_topics(folder):
+    scene, _ = load_scene({"recording": folder})
+    topics = {source.topic for source in sources(build(Settings, scene.estimator_parameters))}
+    assert topics == {"station_7/range", "north/range", "north/bearing", "odom"}
+
+
+def test_a_replay_has_every_valid_row_and_the_truth_where_it_is_known(folder):
+    scene, recording = load_scene({"recording": folder})
+    moments = list(timetable(scene, recording))
+    assert [moment.stamp / SECOND for moment in moments] == [0, 1, 1.5, 3]
+    assert [len(moment.readings) for moment in moments] == [1, 2, 0, 1]
+    assert moments[1].truth == ([3, 5, 0], [0, 1, 0], pytest.approx(np.pi / 2))
+    assert moments[3].truth is None
+    assert clock_origin(scene, recording) == 1000 * SECOND
+
+
+def test_a_duration_cuts_a_recording(folder):
+    assert load_scene({"recording": folder, "duration": 1.2})[1].readings[-1].stamp == SECOND
+
+
+def test_bearings_without_elevations_are_not_sent_as_level_in_three_dimensions(folder):
+    with pytest.raises(InputError, match=r"'north'.*'dimensions'"):
+        load_scene({"recording": folder, "dimensions": 3})
+
+
+@pytest.mark.parametrize("is_replay", [False, True])
+def test_stamps_keep_increasing_in_a_loop(is_replay, folder):
+    source = {"recording": folder} if is_replay else {"duration": 0.3}
+    moments = list(itertools.islice(timetable(*load_scene({"loop": True, **source})), 30))
+    assert len(moments) == 30
+    assert (np.diff([moment.stamp for moment in moments]) > 0).all()
+    assert all(item.stamp == m.stamp for m in moments for item in (*m.readings, *m.odometry))
+
+
+def test_a_station_with_a_wrong_clock_is_heard_on_time_with_its_own_stamps():
+    scene, recording = load_scene({"stations.a.position": [0, 0], "stations.a.clock_offset": 1500})
+    first = next(timetable(scene, recording))
+    assert (first.stamp, first.readings[0].stamp) == (0, -1500 * SECOND)
+    assert clock_origin(scene, recording) == 2000 * SECOND
+
+
+def played(pace, seconds, answer_delay=None):
+    """Seconds of a 10 Hz scene that are played in this many, if an answer takes that long."""
+    due, answers = 0, []
+    for now in range(0, round(seconds * SECOND) + 1, TICK):
+        while answers and answers[0][0] <= now:
+            pace.answered(answers.pop(0)[1])
+        present = pace.advance(now, due)
+        while due <= present:
+            pace.sent(due)
+            if answer_delay is not None:
+                answers.append(((answers[-1][0] if answers else now) + answer_delay * SECOND, due))
+            due += SECOND // 10
+    return pace.present / SECOND
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 4])
+def test_playback_keeps_its_speed_if_the_estimator_keeps_up_or_is_not_waited_for(factor):
+    assert played(Pace(0, factor, waits=True), 10, 0.01) == pytest.approx(10 * factor)
+    assert played(Pace(0, factor, waits=False), 10) == pytest.approx(10 * factor)
+
+
+def test_playback_slows_to_the_pace_of_a_slow_estimator():
+    assert played(Pace(0, 1000, waits=True), 10, 0.5) == pytest.approx(2, abs=0.5)
+
+
+def test_an_estimator_that_does_not_answer_is_played_to_in_real_time():
+    pace = Pace(0, 1000, waits=True)
+    assert played(pace, 10) == pytest.approx(8.4, abs=0.1)
+    assert not pace.is_waiting
