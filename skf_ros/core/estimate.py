@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skf_ros.core.minkowski import CRITERIA, enclose
+from skf_ros.core.minkowski import CRITERIA, TINY, enclose
 from skf_ros.core.noise import Bound, checked_bounds
 from skf_ros.core.shapes import (
     Array,
@@ -18,6 +18,7 @@ from skf_ros.core.shapes import (
     contains,
     frozen,
     identity,
+    mapped,
     squared_extents,
     symmetric,
 )
@@ -116,7 +117,11 @@ class Estimate:
         """
         if len(self._centre) < 2:
             raise InputError("an outline needs two components: use support() for an interval")
-        terms = self.terms[:, :2, :2]
+        planar = self.project(slice(2))
+        # Directions are spread where the set is round, or a flat one would be all tips.
+        shape = planar.shape
+        stretch = np.linalg.cholesky(shape + (1e-6 * np.trace(shape) + TINY) * identity(2))
+        terms = mapped(planar.terms, np.linalg.inv(stretch))
         xx, xy, _, yy = terms.reshape(-1, 4).T
         is_segment = xx * yy - xy * xy < 1e-9 * (xx + yy) ** 2
         normals = np.arctan2(-2 * xy, yy - xx)[is_segment] / 2
@@ -126,7 +131,7 @@ class Estimate:
         directions = np.column_stack((np.cos(angles), np.sin(angles)))
         extents = np.sqrt(squared_extents(terms, directions))
         offsets = (directions @ terms) / np.where(extents > 0, extents, np.inf)[:, :, None]
-        return self._centre[:2] + offsets.sum(axis=0)
+        return planar.centre + offsets.sum(axis=0).dot(stretch.T)
 
     def _vector(self, values: ArrayLike, name: str) -> Array:
         vector = as_numbers(values, name)

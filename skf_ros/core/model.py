@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skf_ros.core.noise import Bound, Noise, checked_bounds
+from skf_ros.core.noise import Bound, Noise, additive_noise, checked_bounds
 from skf_ros.core.shapes import Array, as_numbers, as_shape, semi_axes, wrap
 from skf_ros.errors import InputError
 
@@ -81,7 +81,7 @@ class Model:
         sizes = [len(self._gaussian), *(bound.generators.shape[1] for bound in bounds)]
         if additive and len(set(sizes)) > 1:
             raise InputError(f"additive errors must all have one size, but these have {sizes}")
-        self._additive_noise = Noise.of(self._gaussian, bounds) if additive else None
+        self._additive_noise = additive_noise(self._gaussian, bounds) if additive else None
         self._zero_errors = [] if additive else [np.zeros(size) for size in sizes]
         self._inputs: tuple[Any, ...] = ()
         self.angles = tuple(angles)

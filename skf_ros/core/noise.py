@@ -149,6 +149,19 @@ class IndependentNoise(Noise):
         return _side_by_side(own, self.shared.membership) if self.shared else own
 
 
+def additive_noise(gaussian: Array, bounds: Sequence[Bound]) -> Noise:
+    """`Noise.of`, in the cheaper form if each channel just has a σ and a bound of its own."""
+    blocks = [np.abs(rows) for rows in (gaussian, *(bound.generators for bound in bounds))]
+    if len(blocks) == 2 and all(map(_is_one_for_each_channel, blocks)):
+        return IndependentNoise(blocks[0].sum(axis=0), blocks[1].sum(axis=0), bounds[0].round)
+    return Noise.of(gaussian, bounds)
+
+
+def _is_one_for_each_channel(generators: Array) -> bool:
+    most = max(np.count_nonzero(generators, axis=axis).max() for axis in (0, 1))
+    return bool(most <= 1) and len(generators) == generators.shape[1]
+
+
 def joined(first: Array, second: Array) -> Array:
     """Two stacks as one: their Gaussian parts added, then the terms of both."""
     stack = np.concatenate((first, second[1:]))

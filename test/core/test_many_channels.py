@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from linear_systems import examples, random_shape, randoms
+from linear_systems import examples, linear_model, random_shape, randoms
 
 from skf_ros.core import Bound, Estimate, Filter, box, ellipsoid, zonotope
 from skf_ros.core.correction import Correction, InformationCorrection, JointCorrection
@@ -51,6 +51,14 @@ def test_perfect_channels_among_many_are_believed(eta, perfect):
     end = Filter(eta=eta)._update(prior, jacobian @ truth + widths, jacobian, noise)
     assert jacobian[0] @ end.centre == pytest.approx(jacobian[0] @ truth, abs=1e-3)
     assert end.support(jacobian[0]) < 1e-3
+
+
+@pytest.mark.parametrize("make", [box, ellipsoid])
+def test_a_users_model_with_independent_errors_gets_the_cheap_form(make):
+    variances, bound = [4, 0, 1], make([2, 3, 0])
+    noise = linear_model(np.eye(3), variances, [bound]).linearise(np.zeros(3)).noise
+    assert isinstance(noise, IndependentNoise)
+    assert noise.shapes == pytest.approx(np.array([np.diag(variances), *bound.terms]))
 
 
 def test_thousands_of_independent_channels_need_no_square_matrix():

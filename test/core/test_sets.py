@@ -149,6 +149,16 @@ def test_a_zonotopes_outline_has_every_vertex_and_no_other_point(random, count):
     assert (x * next_y - y * next_x).sum() / 2 == pytest.approx(hull.volume)
 
 
+def test_a_flat_ellipses_outline_has_its_full_width():
+    x, y = set_of(2, ellipsoid([1e4, 1])).outline(64).T
+    assert ConvexHull(np.column_stack((x, y))).volume == pytest.approx(100 * np.pi, rel=0.01)
+
+
+def test_a_segments_outline_is_its_two_ends():
+    outline = set_of(2, zonotope([[3], [4]])).outline()
+    assert np.unique(outline.round(3), axis=0).tolist() == [[-3, -4], [3, 4]]
+
+
 def test_an_ellipses_outline_lies_on_it_and_a_points_is_the_point():
     x, y = set_of(3, ellipsoid([4, 1, 9])).outline(16).T
     assert x**2 / 4 + y**2 == pytest.approx(np.ones(16))
