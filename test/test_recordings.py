@@ -123,6 +123,8 @@ def test_times_since_1970_keep_every_nanosecond(folder, heading, cell):
         (HEADER + "2024-31-01T10:00:00,7,1,\n", "2: time .* is no date"),
         (HEADER + "1709287200123,7,1,\n", r"2: time .* as in 'time \[ms\]'"),
         (HEADER + "1.70929E+18,7,1,\n", "2: time .* was rounded by a spreadsheet"),
+        (CLEAN + "1709287200,7,1,\n", "5: time '1709287200' is over 30 days from the others"),
+        (HEADER + "1709287200,7,1,\n" * 2 + "0,7,1,\n", "4: time '0' is over 30 days"),
         (HEADER + "1e30,7,1,\n", "2: time .* is past the year"),
         ("time station range bearing\n0 7 0.5\n", "2: cannot tell which"),
         (b"PK\x03\x04", " this is a workbook"),

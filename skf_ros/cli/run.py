@@ -82,8 +82,7 @@ def run(args: argparse.Namespace) -> int:
 
             name = args.recording.resolve().name
             write_report(page, name, settings, fixes, recording.truth, drops)
-    # With `-o /dev/stdout`, the summary must not run into the estimates.
-    stream = sys.stdout if args.output.is_file() else sys.stderr
+    stream = sys.stderr if args.output == Path("/dev/stdout") else sys.stdout
     print(*_summary(args.output, fixes, recording), sep="\n", file=stream)
     return 0
 

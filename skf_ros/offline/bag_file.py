@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ from skf_ros.offline.progress import progress
 
 MAX_MESSAGES = 10_000_000
 
-_SUFFIXES = (".bag", ".mcap", ".db3")
+_NAME = re.compile(r".*\.(bag|mcap|db3)(\.active|\.zstd)?")
 
 
 def is_bag(path: Path) -> bool:
@@ -23,7 +24,7 @@ def is_bag(path: Path) -> bool:
 
 def _files(path: Path) -> list[Path]:
     files = sorted(path.iterdir()) if path.is_dir() else [path]
-    return [file for file in files if set(file.suffixes[-2:]) & set(_SUFFIXES)]
+    return [file for file in files if _NAME.fullmatch(file.name)]
 
 
 class BagFile:

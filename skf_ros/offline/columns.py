@@ -77,6 +77,8 @@ def match(heading: str, column: Column) -> tuple[int, str] | None:
     if text == "%time":  # `rostopic echo -p` puts the time of receipt first.
         return (len(column.names), "") if column.units is TIME else None
     for rank, name in enumerate(column.names):
+        if name[0] != text[:1]:
+            continue
         words = name.replace(" ", r"[\s_.-]?")
         found = re.fullmatch(
             rf"{words}(?:[\s_]*[\[(](.*)[\])]|(?:[\s_/]+(?:in )?|(?=°))(.+))?", text

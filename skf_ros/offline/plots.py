@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,6 +49,7 @@ _STYLE: Any = {
     "ytick.major.size": 0,
     "agg.path.chunksize": 5000,
 }
+_INCHES = (12, 7.6)
 _CLOSE_UPS = "ABCD"
 _MOST_REGIONS, _MOST_NAMES, _MOST_POINTS = 70, 24, 4000
 
@@ -93,28 +95,33 @@ def plot_track(
     truth = truth if ours.known.any() else None
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
-        figure = Figure(figsize=(12, 7.6), dpi=130)
+        figure = Figure(figsize=_INCHES, dpi=130)
         top = figure.add_gridspec(
-            2, 4, left=0.065, right=0.985, top=0.9, bottom=0.385, wspace=0.05, hspace=0.07,
+            2, 4, left=0.065, right=0.985, top=0.885, bottom=0.385, wspace=0.05, hspace=0.07,
             width_ratios=(1.55, 1.55, 1, 1),
         )  # fmt: skip
-        moments = _moments(ours, rival)
+        moments, title = _moments(ours, rival)
         _draw_map(figure.add_subplot(top[:, :2]), settings, ours, truth, moments)
         for place, (letter, index) in enumerate(zip(_CLOSE_UPS, moments)):
             axes = figure.add_subplot(top[place // 2, 2 + place % 2])
             _draw_close_up(axes, letter, index, ours, rival, truth)
+            axes.set_title("" if place else title, fontweight="bold")
         _draw_histories(figure, settings, ours, rival)
         _draw_legend(figure, truth, rival)
         figure.savefig(path, format=kind, facecolor="white")
 
 
-def _moments(ours: _Series, rival: _Series | None) -> list[int]:
-    """The middle of each quarter of the run; of the epochs that the rival missed, if any."""
-    shown = ours.known if ours.known.any() else ~ours.known
-    missed = rival.missed[rival.nearest(ours.stamps)] if rival else shown
-    parts = np.array_split(np.flatnonzero(shown), len(_CLOSE_UPS))
-    parts = [part[missed[part]] if missed[part].any() else part for part in parts if len(part)]
-    return [int(part[len(part) // 2]) for part in parts]
+def _moments(ours: _Series, rival: _Series | None) -> tuple[list[int], str]:
+    """The epochs to show close up, and a title that says how they were picked."""
+    count = len(_CLOSE_UPS)
+    if rival and rival.missed.sum() >= count:
+        parts = np.array_split(np.flatnonzero(rival.missed), count)
+        worst = [part[np.argmax(rival.errors[part] - rival.majors[part])] for part in parts]
+        return ours.nearest(
+            rival.stamps[worst]
+        ).tolist(), "Close up: four of the EKF's worst misses"
+    parts = np.array_split(np.flatnonzero(ours.known | ~ours.known.any()), count)
+    return [int(part[len(part) // 2]) for part in parts if len(part)], "Close up, through the run"
 
 
 def _draw_map(
@@ -122,12 +129,18 @@ def _draw_map(
 ) -> None:
     few = slice(None, None, 1 + len(ours.times) // _MOST_POINTS)
     if truth:
-        axes.plot(*truth.at(ours.stamps[few])[:, :2].T, color=_INK, linewidth=0.8, zorder=3)
+        span = np.linspace(ours.stamps[0], ours.stamps[-1], _MOST_POINTS).astype(np.int64)
+        axes.plot(*truth.at(span)[:, :2].T, color=_INK, linewidth=0.8, zorder=3)
     axes.plot(*ours.centres[few].T, color=_REGION, linewidth=1.3 if truth else 1)
     _draw_regions(axes, ours)
     places = np.array([station.position[:2] for station in settings.stations.values()])
     axes.plot(*places.T, "^", color=_INK, markersize=9, markeredgecolor="white", zorder=4)
+    room = np.ptp(np.vstack([places, ours.centres]), axis=0).max() / 16
+    named: list[NDArray[Any]] = []
     for name, place in zip(settings.stations, places) if len(places) <= _MOST_NAMES else ():
+        if any(math.dist(place, other) < room for other in named):
+            continue
+        named.append(place)
         label = (name if len(name) <= 20 else f"{name[:19]}…").replace("$", r"\$")
         _note(axes, label, place, (0, -11), color=_GREY, fontsize=9)
     for letter, index in zip(_CLOSE_UPS, moments):
@@ -137,6 +150,7 @@ def _draw_map(
     axes.set_aspect("equal", "datalim")
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_title("The track and its regions", fontweight="bold")
     axes.grid()
 
 
@@ -152,10 +166,10 @@ def _draw_regions(axes: Axes, ours: _Series) -> None:
         some = np.unique(np.linspace(0, len(ours.times) - 1, count).astype(int))
         if "edgecolor" in style:  # Large outlines would only hide the track.
             some = some[ours.majors[some] < scene / 8]
-        options: Any = {"units": "xy", "offsets": ours.centres[some], keyword: axes.transData}
+        options: Any = {"offsets": ours.centres[some], keyword: axes.transData, **style}
         widths, heights = 2 * ours.majors[some], 2 * ours.minors[some]
         shapes = EllipseCollection(
-            widths, heights, np.degrees(ours.angles[some]), **options, **style
+            widths, heights, np.degrees(ours.angles[some]), units="xy", **options
         )
         axes.add_collection(shapes, autolim=False)
 
@@ -177,9 +191,9 @@ def _draw_close_up(
         point = truth.at([fix.stamp])[0, :2]
         axes.plot(*point, "X", color=_INK, markersize=10, markeredgecolor="white", zorder=5)
         reach = max(reach, abs(point - fix.centre[:2]).max())
-    reach = 1.35 * max(reach, 1e-4)
+    reach = 1.42 * max(reach, 1e-4)
     box = axes.get_position()
-    half_width = reach * box.width * 12 / (box.height * 7.6)
+    half_width = reach * box.width * _INCHES[0] / (box.height * _INCHES[1])
     (x, y), bar = fix.centre[:2], _round_below(0.7 * reach)
     axes.set(xlim=(x - half_width, x + half_width), ylim=(y - reach, y + reach))
     axes.set(xticks=[], yticks=[])
@@ -212,7 +226,7 @@ def _draw_histories(
         misses = _peaks(series.times, np.where(series.missed, series.errors, np.nan))
         axes.plot(misses[0], misses[1].clip(max=ceiling), ".", color=_MISS, markersize=3)
         axes.set(xlabel="time since the first estimate (s)", ylim=(0, ceiling))
-        axes.set_ylabel("" if place else "error and semi-axis (m)")
+        axes.set_ylabel("" if place else "size, error (m)" if series.known.any() else "size (m)")
         axes.tick_params(labelleft=not place)
         axes.set_title(_headline(name, series, settings), color=series.colour, fontweight="bold")
         axes.margins(x=0)
@@ -242,7 +256,7 @@ def _draw_legend(figure: Figure, truth: Truth | None, rival: _Series | None) -> 
         entries["truth outside"] = Line2D([], [], color=_MISS, marker=".", linestyle="")
     entries["station"] = Line2D([], [], color=_INK, marker="^", markersize=8, linestyle="")
     figure.legend(
-        entries.values(), entries, loc="center", bbox_to_anchor=(0.525, 0.945),
+        list(entries.values()), list(entries), loc="center", bbox_to_anchor=(0.525, 0.962),
         ncol=len(entries), frameon=False, fontsize=11,
     )  # fmt: skip
 

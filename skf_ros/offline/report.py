@@ -39,10 +39,9 @@ td, th { text-align: left; padding: .3em 1em .3em 0; border-bottom: 1px solid #d
 td { white-space: nowrap; font-variant-numeric: tabular-nums }
 td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 6em }
 svg { display: block; width: 370px; height: 56px; background: #f6f8fa }
-path { fill: none; stroke-linecap: square } .gate { stroke: #e3e8ed } .own { stroke: #b5e0d9 }
-.used { stroke: #1b2733; stroke-width: .7 }
-.rejected { stroke: #d92d43; stroke-width: 4; stroke-linecap: round;
-            vector-effect: non-scaling-stroke }
+path { fill: none; stroke-linecap: butt } .gate { stroke: #e3e8ed } .own { stroke: #b5e0d9 }
+.used, .rejected { stroke-linecap: round; vector-effect: non-scaling-stroke }
+.used { stroke: #1b2733; stroke-width: 1.5 } .rejected { stroke: #d92d43; stroke-width: 4 }
 pre { background: #f6f8fa; padding: 1em; overflow-x: auto } summary { cursor: pointer }
 """
 
@@ -158,7 +157,9 @@ def _strip(channel: Channel, duration: float) -> str:
     }
     drawn = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
     frame = f'viewBox="-1 -3 {_WIDTH + 1} {_HEIGHT + 6}" preserveAspectRatio="none"'
-    return f'<svg {frame} role="img" aria-label="Residuals over time">{drawn}</svg>'
+    # Wider strokes join the bands up where readings are few.
+    width = min(4, math.ceil(_WIDTH / len(set(columns.tolist()))) + 1)
+    return f'<svg {frame} stroke-width="{width}" role="img" aria-label="Residuals">{drawn}</svg>'
 
 
 def _as_text(rows: Iterable[Sequence[str]]) -> list[list[str]]:

@@ -21,6 +21,7 @@ from skf_ros.tracking.readings import SECOND
 Value = TypeVar("Value")
 
 MAX_MEGABYTES = 200
+MAX_GAP_DAYS = 30
 # Below this many seconds, a float holds every nanosecond.
 _EXACT_SECONDS = 1e6
 # Fewer angles than this share beyond a full turn are faults of the sensor, not degrees.
@@ -85,6 +86,18 @@ class Table:
         return values * (self._unit(key) or 1.0)
 
     def stamps(self) -> NDArray[np.int64]:
+        stamps = self._stamps()
+        order = np.argsort(stamps, kind="stable")
+        if len(gaps := np.flatnonzero(np.diff(stamps[order]) > MAX_GAP_DAYS * 86_400 * SECOND)):
+            # The stray is on the side with fewer rows.
+            stray = order[gaps[0] + (2 * gaps[0] + 2 >= len(order))]
+            problem = (
+                f"is over {MAX_GAP_DAYS} days from the others; correct it or the heading's unit"
+            )
+            raise self.error(stray, "time", problem)
+        return stamps
+
+    def _stamps(self) -> NDArray[np.int64]:
         unit, values = self._unit("time"), self._plain_floats("time")
         if values is not None and (abs(values) < _EXACT_SECONDS * SECOND / (unit or SECOND)).all():
             return np.round(values * (unit or SECOND)).astype(np.int64)
