@@ -1,5 +1,7 @@
 """The paper's examples: our numbers against separate implementations, and its findings."""
 
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from skf_ros.offline.paper import example1, example2, stability, vehicle
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "test" / "data" / "example2"
+SETTINGS = ROOT / "config" / "paper.yaml"
 
 
 def read(path):
@@ -28,8 +31,7 @@ def assert_matches_the_reference(centres, shapes, covariances):
 
 def test_skf_run_with_the_papers_settings_matches_a_literal_implementation(tmp_path):
     output = tmp_path / "estimates.csv"
-    settings = ROOT / "config" / "paper.yaml"
-    assert main(["run", str(REFERENCE), "-c", str(settings), "-o", str(output)]) == 0
+    assert main(["run", str(REFERENCE), "-c", str(SETTINGS), "-o", str(output)]) == 0
     rows = read(output)
     columns = ["x y", "set_xx set_xy set_yy", "cov_xx cov_xy cov_yy"]
     assert_matches_the_reference(*(np.array([rows[c] for c in names.split()]) for names in columns))
@@ -97,7 +99,8 @@ def test_on_example_1_the_papers_filter_does_not_beat_the_ekf(mean_l2):
 
 def test_on_example_1_higher_orders_lie_between_the_ekf_and_a_particle_filter(mean_l2):
     assert 25 < mean_l2["particle"] < 33
-    assert mean_l2["particle"] < mean_l2["sigma_point"] < 0.75 * mean_l2["ekf"]
+    assert mean_l2["particle"] < mean_l2["sigma_point"] <= 50
+    assert mean_l2["sigma_point"] < mean_l2["second_order"] < mean_l2["ekf"]
 
 
 def follow(setups, index=example2.STUDIED):
@@ -126,6 +129,31 @@ def test_the_determinant_or_more_terms_shorten_the_set_at_the_baseline():
     tracks = follow({key: example2.OPTIONS[key] for key in ("paper", "determinant", "many_terms")})
     longest = {key: track.set_axes[:, 0].max() for key, track in tracks.items()}
     assert max(longest["determinant"], longest["many_terms"]) < 0.8 * longest["paper"]
+
+
+def test_the_papers_filter_takes_a_mirror_image_that_the_default_guards_avoid(tmp_path):
+    truth = vehicle.trajectories()[example2.STUDIED]
+    # The worst of the 100 biased runs of `skf paper example2`.
+    readings = vehicle.simulate(truth, np.random.default_rng([0, 1, 67]), biased=True)
+    rows = [
+        f"{epoch / 10},station_{station + 1},{reading[station]},{reading[station + 2]}"
+        for epoch, reading in enumerate(readings)
+        for station in (0, 1)
+    ]
+    (tmp_path / "measurements.csv").write_text("\n".join(["time,station,range,bearing", *rows]))
+    shutil.copy(REFERENCE / "stations.csv", tmp_path)
+
+    guarded, output = tmp_path / "guarded.yaml", tmp_path / "estimates.csv"
+    text = re.sub(r"(gate_probability|allow_for_curvature):.*", "", SETTINGS.read_text("utf-8"))
+    guarded.write_text(text, "utf-8")
+
+    def last_centre(settings):
+        assert main(["run", str(tmp_path), "-c", str(settings), "-o", str(output)]) == 0
+        return read(output)[["x", "y"]][-1].tolist()
+
+    mirrored = truth[-1] - 2 * vehicle.from_baseline(truth[-1]) * vehicle.ACROSS
+    assert last_centre(SETTINGS) == pytest.approx(mirrored, abs=0.3)
+    assert last_centre(guarded) == pytest.approx(truth[-1], abs=0.3)
 
 
 @pytest.mark.parametrize("errors", ["uniform", "biased"])

@@ -117,9 +117,9 @@ def _draw(histories: dict[str, History], figure: Figure) -> None:
     left, right = figure.subplots(1, 2, sharex=True)
     for label, history in histories.items():
         # The peak of each stretch, so that thinning hides nothing.
-        starts = np.unique(np.geomspace(1, len(history.held), 200).astype(int))
+        starts = np.unique(np.geomspace(1, len(history.held), 200, endpoint=False).astype(int))
         for axes, sizes in ((left, history.covariance), (right, history.shape)):
             axes.loglog(starts, np.maximum.reduceat(sizes, starts - 1), label=label, linewidth=1.2)
     left.set(title="Covariance", xlabel="step", ylabel="√tr C")
     right.set(title="Set", xlabel="step", ylabel="√tr S")
-    left.legend(fontsize="small", loc="upper left")
+    right.legend(fontsize="small", loc="lower right")
