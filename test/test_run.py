@@ -205,6 +205,12 @@ def test_the_report_judges_without_truth_and_keeps_names_as_text(run, tmp_path, 
     assert page.links and all(link.startswith("data:") for link in page.links)
 
 
+def test_truth_shows_a_shifted_map_that_the_residuals_cannot(run, tmp_path):
+    folder, shifted = record(tmp_path / "drive"), record(tmp_path / "shifted", east=3)
+    _, out, _ = run(folder, "--stations", shifted / "stations.csv")
+    assert "often misses the truth" in out and "agree" not in out
+
+
 def test_a_report_on_100_000_readings_stays_small(tmp_path):
     recording = read_recording(record(tmp_path / "drive"))
     settings = recording.configure(Settings())

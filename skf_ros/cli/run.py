@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
             name = args.recording.resolve().name
             write_report(page, name, settings, fixes, recording.truth, drops)
     stream = sys.stderr if args.output == Path("/dev/stdout") else sys.stdout
-    print(*_summary(args.output, fixes, recording), sep="\n", file=stream)
+    print(*_summary(args.output, fixes, recording, settings.confidence), sep="\n", file=stream)
     return 0
 
 
@@ -112,7 +112,9 @@ def _say_drops(drops: Counter[tuple[str, Drop]]) -> None:
             print(f"skf: dropped {total} ({cause.value}): {where}{more}", file=sys.stderr)
 
 
-def _summary(output: Path, fixes: Sequence[Fix], recording: Recording) -> Iterator[str]:
+def _summary(
+    output: Path, fixes: Sequence[Fix], recording: Recording, confidence: float
+) -> Iterator[str]:
     found = channels(fixes)
     rejected = sum(int(channel.rejected.sum()) for channel in found)
     yield (
@@ -122,7 +124,7 @@ def _summary(output: Path, fixes: Sequence[Fix], recording: Recording) -> Iterat
     if ambiguous := sum(fix.status is Status.AMBIGUOUS for fix in fixes):
         hint = "; --initial-pose gives a start" * (fixes[0].status is Status.AMBIGUOUS)
         yield f"In {ambiguous} epochs {Status.AMBIGUOUS.value}{hint}."
-    yield judge(fixes, found)[1]
-    if recording.truth:
-        scores = score(fixes, recording.truth)
+    scores = score(fixes, recording.truth) if recording.truth else None
+    yield judge(fixes, found, scores, confidence)[1]
+    if scores:
         yield f"{scores}." if scores.epochs else "No scores: the truth covers none of the epochs."

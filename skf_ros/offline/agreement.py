@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from skf_ros.offline.scores import Scores
 from skf_ros.tracking.fix import Fix, Status
 from skf_ros.tracking.readings import SECOND
 
@@ -69,8 +70,21 @@ def channels(fixes: Sequence[Fix]) -> list[Channel]:
     return found
 
 
-def judge(fixes: Sequence[Fix], found: Sequence[Channel]) -> tuple[Verdict, str]:
-    """The run's verdict, and a sentence that gives it with its reason."""
+def judge(
+    fixes: Sequence[Fix], found: Sequence[Channel], scores: Scores | None, confidence: float
+) -> tuple[Verdict, str]:
+    """The run's verdict, and a sentence that gives it. Truth, if any, may overrule a good one."""
+    verdict, sentence = _by_residuals(fixes, found)
+    missed = scores and scores.containment < confidence - TOLERATED_SHARE
+    if missed and verdict is Verdict.AGREES:
+        return Verdict.DISAGREES, (
+            "The region often misses the truth, though the residuals fit. Look for an error that "
+            "all readings share: the sensor's offset, a latency, or the truth's frame."
+        )
+    return verdict, sentence
+
+
+def _by_residuals(fixes: Sequence[Fix], found: Sequence[Channel]) -> tuple[Verdict, str]:
     worst = max((channel.verdict for channel in found), default=Verdict.UNCONFIRMED)
     names = [f"{c.station} {c.name}" for c in found if c.verdict is worst]
     listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

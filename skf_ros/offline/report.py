@@ -17,7 +17,7 @@ from skf_ros.offline.agreement import Channel, channels, judge
 from skf_ros.offline.parameters import format_parameters
 from skf_ros.offline.plots import plot_track
 from skf_ros.offline.recording import Truth
-from skf_ros.offline.scores import score
+from skf_ros.offline.scores import Scores, score
 from skf_ros.tracking.fix import Fix
 from skf_ros.tracking.readings import SECOND, Drop
 from skf_ros.tracking.schema import flatten
@@ -55,11 +55,12 @@ def write_report(
     drops: Mapping[tuple[str, Drop], int],
 ) -> None:
     found = channels(fixes)
-    verdict, sentence = judge(fixes, found)
+    scores = score(fixes, truth) if truth else None
+    verdict, sentence = judge(fixes, found, scores, settings.confidence)
     picture = io.BytesIO()
     plot_track(picture, settings, fixes, truth)
     duration = (fixes[-1].stamp - fixes[0].stamp) / SECOND
-    figures = _figures(fixes, found, truth, duration).items()
+    figures = _figures(fixes, found, scores, duration).items()
     statuses = Counter(fix.status.value for fix in fixes).most_common()
     dropped = [
         (name, why.value, f"{count:,}") for (name, why), count in Counter(drops).most_common()
@@ -79,7 +80,7 @@ def write_report(
 <p class="aside">A residual is a reading minus its prediction. The green band is what the reading's
 own bound and σ allow. The grey band is the gate, which allows for the prediction's errors too.
 Red dots are rejected readings, drawn at the edge if they lie beyond it. Residuals cannot show an
-error that all readings share, such as a shifted map.</p>
+error that all readings share, such as a shifted map or a wrong sensor offset.</p>
 {_residuals(found, duration)}
 <h2>Dropped before the filter</h2>
 {_table(("Station", "Cause", "Readings"), _as_text(dropped)) if dropped else "<p>Nothing.</p>"}
@@ -94,7 +95,7 @@ error that all readings share, such as a shifted map.</p>
 
 
 def _figures(
-    fixes: Sequence[Fix], found: Sequence[Channel], truth: Truth | None, duration: float
+    fixes: Sequence[Fix], found: Sequence[Channel], scores: Scores | None, duration: float
 ) -> dict[str, str]:
     figures = {
         "Duration": f"{duration:,.1f} s",
@@ -103,7 +104,7 @@ def _figures(
         "Rejected": f"{sum(int(channel.rejected.sum()) for channel in found):,}",
         "Median region_major": f"{np.median([fix.region_axes[0] for fix in fixes]):.3f} m",
     }
-    if truth and (scores := score(fixes, truth)).epochs:
+    if scores and scores.epochs:
         figures["Median region_major"] = f"{scores.median_major:.3f} m"
         figures["RMSE"] = f"{scores.rmse:.3f} m"
         figures["Truth inside the region"] = f"{100 * scores.containment:.2f} %"
