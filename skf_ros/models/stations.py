@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skf_ros.core.model import Linear
-from skf_ros.core.noise import Noise, paired_membership
+from skf_ros.core.noise import IndependentNoise
 from skf_ros.core.shapes import Array
 from skf_ros.models.state import Layout
 
@@ -91,12 +91,8 @@ class StationModel:
 
     def linearise(self, state: Array) -> Linear:
         values, gradients, bounds, _ = self.geometry(state)
-        count = len(values)
-        generators = np.zeros((2, count * count))
-        generators[:, :: count + 1] = [channel.sigma for channel in self.channels], bounds
-        membership = paired_membership(count, self.rig.one_ellipsoid)
-        noise = Noise(generators.reshape(2 * count, count), membership)
-        return Linear(np.array(values), np.array(gradients).reshape(count, -1), noise)
+        noise = IndependentNoise([c.sigma for c in self.channels], bounds, self.rig.one_ellipsoid)
+        return Linear(np.array(values), np.array(gradients).reshape(len(values), -1), noise)
 
     def geometry(self, state: Array) -> Geometry:
         if self._last is None or self._last[0] is not state:

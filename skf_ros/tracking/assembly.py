@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from skf_ros.core import Filter
-from skf_ros.core.shapes import as_shape, chi_square
+from skf_ros.core.shapes import Array, as_shape, chi_square
 from skf_ros.models.constant_velocity import ConstantVelocity, StepErrors
 from skf_ros.models.state import Layout
 from skf_ros.models.stations import Channel, Rig
@@ -52,6 +52,11 @@ class Assembly:
     def rig(self, layout: Layout) -> Rig:
         one_ellipsoid = self.settings.bound_shape == "ellipsoid"
         return Rig(layout, self.height, self.settings.vehicle.height_bound, one_ellipsoid)
+
+    def distance(self, station: str, position: Array) -> float:
+        """From a station, seen from above."""
+        channel = self.channels[station, "range"]
+        return math.hypot(position.item(0) - channel.x, position.item(1) - channel.y)
 
     def height_channel(self, bound: float) -> Channel:
         """What is known of the height beforehand, as a reading of `self.height`."""

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from skf_ros.core import Estimate
 from skf_ros.models.state import Layout
-from skf_ros.tracking.fix import Status
+from skf_ros.tracking.fix import Residual, Status
 from skf_ros.tracking.readings import Reading
 from skf_ros.tracking.travel import Wheels
+
+_UNREST_MEMORY = 0.5  # seconds
 
 
 class State(NamedTuple):
@@ -26,6 +29,22 @@ class Heard(NamedTuple):
     rejections: int
 
 
+class Unrest(NamedTuple):
+    """The sum of (residual ÷ gate)² and the count of readings, both fading with time."""
+
+    squares: float = 0.0
+    readings: float = 0.0
+
+    def after(self, elapsed: float, residuals: Sequence[Residual]) -> Unrest:
+        fading = math.exp(-elapsed / _UNREST_MEMORY)
+        squares = sum((r.innovation / r.tolerance) ** 2 if r.accepted else 1.0 for r in residuals)
+        return Unrest(fading * self.squares + squares, fading * self.readings + len(residuals))
+
+    def excess(self, usual: float) -> float:
+        """How many times the usual mean square it is, and at least 1. One usual reading damps it."""
+        return max((self.squares / usual**2 + 1) / (self.readings + 1), 1.0)
+
+
 class Belief(NamedTuple):
     """`state` holds at `stamp`. With no stamp it is a given start, which holds at the next epoch.
 
@@ -38,6 +57,7 @@ class Belief(NamedTuple):
     stamp: int | None = None
     wheels: Wheels = Wheels()
     heard: Mapping[tuple[str, str], Heard] = {}
+    unrest: Unrest = Unrest()
     discord: float = 0.0
     searched: int | None = None
     waiting_since: int | None = None

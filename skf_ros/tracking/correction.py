@@ -7,18 +7,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skf_ros.core import Bound, Estimate, Filter
+from skf_ros.core import Estimate, Filter
 from skf_ros.core.linearisation import curvature_bound
 from skf_ros.core.model import difference
 from skf_ros.core.shapes import Array, semi_axes, squared_extents
-from skf_ros.models.stations import ANGLES, StationModel
+from skf_ros.models.stations import ANGLES, Channel, StationModel
 from skf_ros.tracking import states
 from skf_ros.tracking.assembly import Assembly
 from skf_ros.tracking.belief import State
 from skf_ros.tracking.fix import Residual
 from skf_ros.tracking.readings import Reading
 
+_LEAST_SIGMA = 1e-9
+# Beyond this share of the gate, a reading's σ grows with its innovation, so it counts for less.
+_DOUBTFUL = 0.4
 _RELINEARISATIONS = 5
+# A set that is narrower than this, as a share of the distance, bends the readings of nearby
+# stations alike. That moves the position as a whole, and is allowed for in the output alone.
+_NARROW = 0.15
 
 
 def corrected(
@@ -29,77 +35,75 @@ def corrected(
     A reading passes if |innovation| ≤ Σ √(h S_i hᵀ) + its bound + k √(h C hᵀ + σ²).
     """
     prior, layout = state
-    skf = parts.filter(layout)
-    spare = len(model.channels) - len(readings)
-    values = np.array([reading.value for reading in readings] + [parts.height] * spare)
+    skf, k, count = parts.filter(layout), parts.gate_sigmas, len(model.channels)
+    values = np.array([r.value for r in readings] + [parts.height] * (count - len(readings)))
     expected, jacobian, noise = skf._linearise(prior, model)
     innovation = difference(values, expected, model.angles)
 
-    curved = parts.settings.allow_for_curvature
-    radius = states.reach(prior, layout.position, parts.sigmas) if curved else 0.0
-    bends = _bends(model, prior.centre, radius)
-    allowances = _allowances(model, prior.centre, parts.gate_sigmas)
     squares = squared_extents(prior._stack, jacobian)
-    tolerances = [
-        bound + bend + extent + parts.gate_sigmas * math.sqrt(variance + channel.sigma**2)
-        for channel, bound, bend, variance, extent in zip(
-            model.channels,
-            model.geometry(prior.centre).bounds,
-            bends,
-            squares[0].tolist(),
-            np.sqrt(squares[1:]).sum(axis=0).tolist(),
-        )
+    extents = np.sqrt(squares[1:]).sum(axis=0).tolist()
+    curved = parts.settings.allow_for_curvature
+    bends = _bends(parts, prior, model, prior.centre) if curved else [0.0] * count
+    residuals, kept, channels = [], [], []
+    is_bent = is_changed = False
+    rows = zip(model.geometry(prior.centre).bounds, bends, squares[0].tolist(), extents)
+    for index, (channel, miss, row) in enumerate(zip(model.channels, innovation.tolist(), rows)):
+        bound, bend, variance, extent = row
+        sigma = channel.sigma or _LEAST_SIGMA
+        allowance = bound + k * sigma
+        tolerance = bound + bend + extent + k * math.sqrt(variance + sigma * sigma)
+        passes = abs(miss) <= tolerance
+        if index < len(readings):
+            residuals.append(Residual(*readings[index][1:3], miss, allowance, tolerance, passes))
+        doubt = abs(miss) / (_DOUBTFUL * tolerance)
+        is_changed |= doubt > 1
+        if passes:
+            is_bent |= bend > bound + parts.sigmas * sigma
+            kept.append(index)
+            channels.append(channel._replace(sigma=sigma * doubt) if doubt > 1 else channel)
+    if not kept:
+        posterior = prior
+    elif is_bent:
+        posterior = _curved_update(parts, skf, prior, model.of(channels), values[kept])
+    elif is_changed:
+        posterior = skf.correct(prior, model.of(channels), values[kept])
+    else:
+        posterior = skf._update(prior, innovation, jacobian, noise)
+    return State(posterior, layout), tuple(residuals)
+
+
+def _bends(parts: Assembly, estimate: Estimate, model: StationModel, point: Array) -> list[float]:
+    gaussian, bounded = states.reaches(estimate, model.rig.layout.position, parts.sigmas)
+    return [
+        _bend(channel, distance, gaussian + max(bounded - _NARROW * distance, 0.0))
+        for channel, distance in zip(model.channels, model.geometry(point).distances)
     ]
-    residuals = tuple(
-        Residual(reading.station, reading.channel, miss, allowance, limit, not abs(miss) > limit)
-        for reading, miss, allowance, limit in zip(
-            readings, innovation.tolist(), allowances, tolerances
-        )
-    )
-    passed = [index for index, residual in enumerate(residuals) if residual.accepted]
-    passed += range(len(readings), len(values))
-    if not passed:
-        return state, residuals
-    if any(bends[index] > allowances[index] for index in passed):
-        model = model.of([model.channels[index] for index in passed])
-        return State(_curved_update(parts, skf, prior, model, values[passed]), layout), residuals
-    if len(passed) < len(values):
-        model = model.of([model.channels[index] for index in passed])
-        return State(skf.correct(prior, model, values[passed]), layout), residuals
-    return State(skf._update(prior, innovation, jacobian, noise), layout), residuals
 
 
-def _allowances(model: StationModel, point: Array, sigmas: float) -> list[float]:
-    bounds = model.geometry(point).bounds
-    return [bound + sigmas * channel.sigma for channel, bound in zip(model.channels, bounds)]
-
-
-def _bends(model: StationModel, point: Array, radius: float) -> list[float]:
-    """The most that each channel's tangent misses within ρ of a point at distance r.
+def _bend(channel: Channel, distance: float, radius: float) -> float:
+    """The most that a tangent misses within ρ of a point at distance r from the station.
 
     That is ρ²/(2(r − ρ)) for a range, but never over 2ρ, and ρ²/(2(r − ρ)²) for an angle.
     """
-    bends = []
-    for channel, distance in zip(model.channels, model.geometry(point).distances):
-        ratio = radius / (distance - radius) if distance > radius else math.inf
-        is_angle = channel.kind in ANGLES
-        bends.append(min(ratio**2 / 2, math.pi) if is_angle else radius * min(ratio / 2, 2.0))
-    return bends
+    ratio = radius / (distance - radius) if distance > radius else math.inf
+    return min(ratio**2 / 2, math.pi) if channel.kind in ANGLES else radius * min(ratio / 2, 2.0)
 
 
 def _curved_update(
     parts: Assembly, skf: Filter, prior: Estimate, model: StationModel, values: Array
 ) -> Estimate:
-    """Linearise at the result instead of the prior, and bound what the tangent misses there.
+    """Linearise at the result instead of the prior, and allow for what the tangent misses there.
 
     The truth is within the result's region of that point, which is far less than the prior's.
-    Only the part beyond the readings' own errors is added, so the region cannot feed on itself.
+    The miss joins the Gaussian noise, which lowers the gain at any η. As a bound it would
+    widen the set, which would widen the bound, without end.
     """
 
-    def update(point: Array, bounds: Sequence[Bound] = ()) -> Estimate:
+    def update(point: Array, more_noise: Array | None = None) -> Estimate:
         expected, jacobian, noise = model.linearise(point)
         innovation = difference(values, expected, model.angles) + jacobian.dot(point - prior.centre)
-        return skf._update(prior, innovation, jacobian, noise.plus(bounds) if bounds else noise)
+        noise = noise if more_noise is None else noise.plus(gaussian=more_noise)
+        return skf._update(prior, innovation, jacobian, noise)
 
     position, point = model.rig.layout.position, prior.centre
     result = update(point)
@@ -110,11 +114,12 @@ def _curved_update(
         point = result.centre
         result = update(point)
 
+    sigmas = np.array([channel.sigma or _LEAST_SIGMA for channel in model.channels])
+    allowed = model.geometry(point).bounds + parts.sigmas * sigmas
+    if (_bends(parts, result, model, point) <= allowed).all():
+        return result
     axes = np.zeros((position.stop, len(point)))
     axes[:, position] = semi_axes(result.project(position).region(parts.settings.confidence))
     missed = curvature_bound(model, point, axes).generators
-    allowed = np.array(_allowances(model, point, parts.sigmas))
-    excess = (np.abs(missed).sum(axis=0) / allowed.clip(min=1e-12)).max()
-    if excess <= 1:
-        return result
-    return update(point, [Bound(missed * (1 - 1 / excess), round=False)])
+    excess = (np.abs(missed).sum(axis=0) / allowed).max()
+    return update(point, missed * (1 - 1 / excess) / 2) if excess > 1 else result

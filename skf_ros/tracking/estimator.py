@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skf_ros.core import Estimate, ellipsoid
-from skf_ros.core.shapes import wrap
 from skf_ros.models.stations import StationModel
 from skf_ros.tracking import states
 from skf_ros.tracking.assembly import Assembly
@@ -20,6 +19,7 @@ from skf_ros.tracking.prediction import predicted, rolled
 from skf_ros.tracking.readings import SECOND, Odometry, Reading
 from skf_ros.tracking.recovery import judged, searched
 from skf_ros.tracking.settings import Settings
+from skf_ros.tracking.summary import fix_of
 from skf_ros.tracking.travel import Travel, Wheels
 
 # Without a known height, a given start may be this far above or below the first guess, in metres.
@@ -99,13 +99,16 @@ class Estimator:
         else:
             heard.update({(r.station, r.channel): Heard(r, 0) for r in readings})
         elapsed = 0.0 if belief.stamp is None else max(stamp - belief.stamp, 0) / SECOND
-        belief = Belief(belief.status, state, stamp, wheels, heard, *belief[5:])
+        unrest = belief.unrest
+        if self.settings.usual_residual:
+            unrest = unrest.after(elapsed, residuals)
+        belief = Belief(belief.status, state, stamp, wheels, heard, unrest, *belief[6:])
         belief = searched(parts, judged(parts, belief, residuals, elapsed), readings)
-        return belief, self._fix(belief.state, belief, stamp, residuals)
+        return belief, fix_of(self._parts, belief.state, belief, stamp, residuals)
 
     def coast(self, belief: Belief, stamp: int) -> Fix | None:
         """Where the vehicle is at a later time, if nothing more is heard."""
-        return self._fix(predicted(self._parts, belief, stamp)[0], belief, stamp)
+        return fix_of(self._parts, predicted(self._parts, belief, stamp)[0], belief, stamp)
 
     def _corrected(
         self, state: State, wheels: Wheels, stamp: int, readings: Sequence[Reading]
@@ -127,37 +130,3 @@ class Estimator:
         if state.layout.has_compass:
             state = states.with_compass_read(parts, state)
         return state, residuals
-
-    def _fix(
-        self, state: State | None, belief: Belief, stamp: int, residuals: tuple[Residual, ...] = ()
-    ) -> Fix | None:
-        if state is None:
-            return None
-        settings, (estimate, layout) = self.settings, state
-        position = estimate.project(layout.position)
-        region = position.region(settings.confidence, settings.criterion)
-        squared_error = estimate.covariance + estimate.shape
-        yaw, yaw_variance, yaw_rate = 0.0, math.pi**2, 0.0
-        if layout.has_yaw:
-            yaw, yaw_variance = wrap(estimate.centre[-1]), min(squared_error[-1, -1], math.pi**2)
-        elif layout.has_compass:
-            yaw = math.atan2(estimate.centre[-1], estimate.centre[-2])
-        if layout.has_velocity:
-            velocity = estimate.centre[layout.velocity]
-            spread = squared_error[layout.velocity, layout.velocity]
-            if not layout.has_yaw:
-                vx, vy = velocity[:2].tolist()
-                doubt = (spread[0, 0] + spread[1, 1]) / 2 / (vx * vx + vy * vy + 1e-12)
-                yaw, yaw_variance = math.atan2(vy, vx), min(doubt, math.pi**2)
-        else:
-            odometry = settings.odometry
-            speed, slip, yaw_rate = belief.wheels.rates(odometry, stamp)
-            cos, sin = math.cos(yaw), math.sin(yaw)
-            velocity = np.array([cos * speed - sin * slip, sin * speed + cos * slip, 0.0])
-            velocity = velocity[layout.position]
-            variance = odometry.speed_bound**2 + odometry.speed_sigma**2 + speed**2 * yaw_variance
-            if stamp > belief.wheels.expiry(odometry):
-                variance = settings.vehicle.max_speed**2
-            spread = variance * np.eye(layout.dimensions)
-        motion = velocity, spread, yaw, float(yaw_variance), yaw_rate
-        return Fix(stamp, position, region, *motion, belief.status, residuals)

@@ -56,13 +56,13 @@ def locate(
     return best if all(_is_sharp(parts, model, candidate.pose) for candidate in best) else []
 
 
-def covering(candidates: Sequence[Candidate], size: int, confidence: float) -> Estimate:
+def covering(candidates: Sequence[Candidate], position: slice, confidence: float) -> Estimate:
     """One position whose set holds the regions of all the candidates."""
-    poses = [candidate.pose.project(slice(size)) for candidate in candidates]
+    poses = [candidate.pose.project(position) for candidate in candidates]
     centres = np.array([pose.centre for pose in poses])
     offsets = centres - centres.mean(axis=0)
-    regions = sum(pose.region(confidence) for pose in poses)
-    stack = np.array([np.zeros((size, size)), offsets.T.dot(offsets), regions])
+    regions = np.sum([pose.region(confidence) for pose in poses], axis=0)
+    stack = np.array([np.zeros_like(regions), offsets.T.dot(offsets), regions])
     return Estimate._of(centres.mean(axis=0), stack)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 from skf_ros.tracking import states
 from skf_ros.tracking.assembly import Assembly
@@ -56,29 +57,26 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
     recent = {key: h for key, h in belief.heard.items() if stamp - h.reading.stamp <= patience}
     candidates = _candidates(parts, belief, list(recent.values()), stamp)
     belief = belief._replace(searched=stamp, waiting_since=since)
-    if is_placed:
-        assert state
-        if is_refuted:
-            agreeing = sum(not heard.rejections for heard in recent.values())
-            candidates = [c for c in candidates if c.support > agreeing]
-        else:
-            position = state.layout.position
-            radius = states.reach(state.estimate, position, parts.sigmas)
-            prior = state.estimate.project(position)
-            candidates = [c for c in candidates if prior.holds(c.pose.centre[position])]
-            if any(states.reach(c.pose, position, parts.sigmas) > radius / 2 for c in candidates):
-                return belief
+    widest = math.inf
+    position = slice(settings.dimensions)
+    if is_refuted:
+        agreeing = sum(not heard.rejections for heard in recent.values())
+        candidates = [c for c in candidates if c.support > agreeing]
+    elif is_placed and state:
+        prior = state.estimate.project(position)
+        candidates = [c for c in candidates if prior.holds(c.pose.centre[position])]
+        widest = states.reach(prior, position, parts.sigmas) / 2
     # Stations that take turns would make every start look ambiguous for a moment.
     is_early = is_new and len({name for name, _ in recent}) < len(settings.stations)
     if not candidates or (len(candidates) > 1 and is_early):
         return belief
-    if len(candidates) == 1:
-        status, pose = Status.TRACKING, candidates[0].pose
-    else:
-        status, pose = (
-            Status.AMBIGUOUS,
-            covering(candidates, settings.dimensions, settings.confidence),
-        )
+    if any(states.reach(c.pose, position, parts.sigmas) > widest for c in candidates):
+        return belief
+    status, pose = Status.TRACKING, candidates[0].pose
+    if len(candidates) > 1:
+        status, pose = Status.AMBIGUOUS, covering(candidates, position, settings.confidence)
+        if states.reach(pose, position, parts.sigmas) > 2 * widest:
+            return belief
     heard = {key: Heard(h.reading, 0) for key, h in recent.items()}
     state = states.from_pose(parts, pose)
     return belief._replace(status=status, state=state, heard=heard, discord=0.0)
@@ -89,10 +87,12 @@ def _is_vague(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> b
     if not parts.settings.allow_for_curvature or belief.state is None:
         return False
     estimate, layout = belief.state
-    x, y = estimate.centre[:2].tolist()
-    channels = (parts.channels[reading.station, reading.channel] for reading in readings)
-    distance = max(math.hypot(x - channel.x, y - channel.y) for channel in channels)
-    return states.reach(estimate, layout.position, parts.sigmas) > distance / 2
+    radius = states.reach(estimate, layout.position, parts.sigmas)
+    latest = readings[0].stamp - parts.settings.sensor_timeout * SECOND
+    recent = (heard.reading for heard in belief.heard.values() if heard.reading.stamp >= latest)
+    return all(
+        2 * radius > parts.distance(r.station, estimate.centre) for r in chain(readings, recent)
+    )
 
 
 def _candidates(

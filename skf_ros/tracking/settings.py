@@ -71,6 +71,10 @@ class Vehicle:
     sensor_offset: tuple[float, ...] = setting(
         (0.0, 0.0), "The sensor's place ahead of and left of base_link.", "m", lengths=(2,)
     )
+    sensor_offset_bound: float = _error(
+        0.0, "Largest error of that place, which all readings share. It widens the output.", "m"
+    )
+    time_bound: float = _error(0.0, "Largest error of time that all readings share. Likewise.", "s")
     max_speed: float = setting(2.0, "Top speed, for when motion is not known.", "m/s", above=0)
     max_yaw_rate: float = setting(1.5, "Top yaw rate, for the same.", "rad/s", above=0)
 
@@ -145,6 +149,14 @@ class Settings:
         0.999,
         "Chance that a good reading passes; 1 is no gate.",
         at_least=0.5,
+        at_most=1,
+        live=True,
+    )
+
+    usual_residual: float | None = setting(
+        None,
+        "RMS of residual ÷ gate on a good run. The output widens by as much as it is exceeded.",
+        above=0,
         at_most=1,
         live=True,
     )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
 from skf_ros.core import Estimate
+from skf_ros.core.minkowski import sizes_of
 from skf_ros.core.shapes import Array, mapped
 from skf_ros.models.state import Layout
 from skf_ros.models.stations import Channel
@@ -20,10 +22,22 @@ HEADING_FOUND = 0.6
 YAW = slice(-1, None)
 
 
+def reaches(estimate: Estimate, components: slice, sigmas: float) -> tuple[float, float]:
+    """How far each part can take some components from their centre: k √tr C and Σ √tr S_i."""
+    selector = _selector(len(estimate.centre), components.start, components.stop)
+    gaussian, *bounded = sizes_of(estimate._stack, selector).tolist()
+    return sigmas * gaussian, sum(bounded)
+
+
 def reach(estimate: Estimate, components: slice, sigmas: float) -> float:
-    """How far some components may be from their centre: Σ √tr S_i + k √tr C."""
-    sizes = np.sqrt(np.abs(estimate._stack.diagonal(0, 1, 2)[:, components].sum(axis=1)))
-    return float(sizes.sum() + (sigmas - 1) * sizes[0])
+    return sum(reaches(estimate, components, sigmas))
+
+
+@cache
+def _selector(size: int, start: int | None, stop: int | None) -> Array:
+    chosen = np.zeros(size)
+    chosen[start:stop] = 1.0
+    return np.diag(chosen)
 
 
 def from_pose(parts: Assembly, pose: Estimate) -> State:
