@@ -108,7 +108,7 @@ def played(pace, seconds, answer_delay=None):
         while answers and answers[0][0] <= now:
             pace.answered(answers.pop(0)[1])
         present = pace.advance(now, due)
-        while due <= present:
+        while due <= present and not pace.is_waiting:
             pace.sent(due)
             if answer_delay is not None:
                 answers.append(((answers[-1][0] if answers else now) + answer_delay * SECOND, due))
@@ -118,15 +118,19 @@ def played(pace, seconds, answer_delay=None):
 
 @pytest.mark.parametrize("factor", [0.5, 1, 4])
 def test_playback_keeps_its_speed_if_the_estimator_keeps_up_or_is_not_waited_for(factor):
-    assert played(Pace(0, factor, waits=True), 10, 0.01) == pytest.approx(10 * factor)
-    assert played(Pace(0, factor, waits=False), 10) == pytest.approx(10 * factor)
+    assert played(Pace(0, factor, window=1), 10, 0.01) == pytest.approx(10 * factor, rel=0.01)
+    assert played(Pace(0, factor), 10) == pytest.approx(10 * factor)
 
 
 def test_playback_slows_to_the_pace_of_a_slow_estimator():
-    assert played(Pace(0, 1000, waits=True), 10, 0.5) == pytest.approx(2, abs=0.5)
+    assert played(Pace(0, 1000, window=1), 10, 0.5) == pytest.approx(2.3, abs=0.2)
 
 
 def test_an_estimator_that_does_not_answer_is_played_to_in_real_time():
-    pace = Pace(0, 1000, waits=True)
-    assert played(pace, 10) == pytest.approx(8.4, abs=0.1)
-    assert not pace.is_waiting
+    assert played(Pace(0, 1000, window=1), 10) == pytest.approx(10)
+
+
+def test_playback_waits_for_an_estimator_that_falls_silent_but_not_for_ever():
+    pace = Pace(0, 1000, window=1)
+    pace.answered(-1)
+    assert played(pace, 10) == pytest.approx(5.3, abs=0.1)

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -27,6 +26,7 @@ from skf_ros.offline.scene import Scene
 from skf_ros.offline.timetable import clock_origin
 from skf_ros.tracking.fields import as_stamp
 from skf_ros.tracking.fix import Fix, Status
+from skf_ros.tracking.readings import retimed
 from skf_ros.tracking.schema import flatten
 
 _DISCOVERY_TIMEOUT = 60.0
@@ -45,6 +45,7 @@ def through_nodes(scene: Scene, recording: Recording) -> Generator[Fix, None, No
     """The centres and regions that arrive on `skf/region`, stamped in the scene's own time."""
     stay_on_this_machine()
     origin = clock_origin(scene, recording)
+    end = max(retimed(reading, scene).stamp for reading in recording.readings)
     # An estimator that waits for a lifecycle manager would wait for ever here.
     estimator = scene.estimator_parameters | {"use_sim_time": True, "autostart": True}
     playback = flatten(scene) | {"publish_clock": True, "wait_for_estimator": True, "loop": False}
@@ -55,7 +56,11 @@ def through_nodes(scene: Scene, recording: Recording) -> Generator[Fix, None, No
             for name, parameters in (("skf_node", estimator), ("simulator_node", playback))
         }
         for message in stack.enter_context(_listening(nodes)):
-            yield _as_fix(message, origin, scene.dimensions)
+            yield (fix := _as_fix(message, origin, scene.dimensions))
+            if fix.stamp >= end:
+                break
+        # First, or it would complain that its topics have no publisher.
+        nodes["skf_node"].terminate()
 
 
 @contextmanager
@@ -85,7 +90,8 @@ def _running(
 def _listening(
     nodes: Mapping[str, subprocess.Popen[bytes]],
 ) -> Iterator[Iterator[PoseWithCovarianceStamped]]:
-    context, inbox = rclpy.Context(), deque[PoseWithCovarianceStamped]()
+    context = rclpy.Context()
+    inbox: list[PoseWithCovarianceStamped] = []
     try:
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
         node = rclpy.create_node("skf_sim", context=context)
@@ -104,7 +110,7 @@ def _listening(
             executor.spin_once(0.1)
             while inbox:
                 last, deadline = time.monotonic(), math.inf
-                yield inbox.popleft()
+                yield inbox.pop(0)
             if nodes["skf_node"].poll() is not None or nodes["simulator_node"].poll():
                 raise InputError("a node stopped early: see its message above, or pass --no-ros")
             if time.monotonic() > deadline and not node.count_publishers("/skf/region"):

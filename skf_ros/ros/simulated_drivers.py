@@ -6,7 +6,14 @@ import cmath
 import math
 from typing import Any
 
-from geometry_msgs.msg import Point, PointStamped, Twist, TwistStamped, Vector3, Vector3Stamped
+from geometry_msgs.msg import (
+    PointStamped,
+    TransformStamped,
+    Twist,
+    TwistStamped,
+    Vector3,
+    Vector3Stamped,
+)
 from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.node import Node
 from sensor_msgs.msg import Range
@@ -14,6 +21,7 @@ from std_msgs.msg import Header
 
 from skf_ros.offline.timetable import Moment, TrueState
 from skf_ros.ros.messages import message_type, to_quaternion, to_time
+from skf_ros.ros.transforms import HAS_TF2
 from skf_ros.tracking.inputs import sources
 from skf_ros.tracking.readings import MAX_RANGE, SECOND, Odometry, Reading
 from skf_ros.tracking.settings import Settings
@@ -26,16 +34,22 @@ class SimulatedDrivers:
 
     def __init__(self, node: Node, settings: Settings) -> None:
         self._settings = settings
-        self._stations: dict[tuple[str, Any], Any] = {}
+        self._stations: dict[str, list[Any]] = {name: [] for name in settings.stations}
+        # Refilled for each reading, since building a message costs more than sending it.
+        blanks = Range(max_range=MAX_RANGE), Vector3Stamped(), PointStamped()
+        self._blanks = {type(blank): blank for blank in blanks}
         self.sensors = []
         for source in sources(settings):
             kind = message_type(source.type)
             self.sensors.append(node.create_publisher(kind, source.topic, _QUEUE))
             if source.stations:
-                self._stations[source.stations[0], kind] = self.sensors[-1]
+                self._stations[source.stations[0]].append(self.sensors[-1])
             else:
                 self._wheels = self.sensors[-1]
         self.truth = node.create_publisher(OdometryMessage, "ground_truth", _QUEUE)
+        self._tf = None
+        if settings.uses_odometry and HAS_TF2:
+            self._tf = node.create_publisher(message_type("tf2_msgs/msg/TFMessage"), "/tf", 100)
         self._base_link = settings.frame_prefix + settings.base_link_frame
         self._odom = settings.frame_prefix + settings.odom_frame
         self._held: Odometry | None = None
@@ -49,36 +63,36 @@ class SimulatedDrivers:
             self._publish_truth(moment.truth, moment.stamp + origin)
         seen = {(r.station, r.channel): r.value for r in reversed(moment.readings)}
         for reading in moment.readings:
-            for message in self._messages(reading, seen):
-                if publisher := self._stations.get((reading.station, type(message))):
-                    on_board = self._settings.stations[reading.station].bearing_from == "vehicle"
-                    frame = self._base_link if on_board else reading.station
-                    message.header = Header(stamp=to_time(reading.stamp + origin), frame_id=frame)
+            on_board = self._settings.stations[reading.station].bearing_from == "vehicle"
+            for publisher in self._stations[reading.station]:
+                if message := self._message(publisher.msg_type, reading, seen):
+                    header = message.header
+                    header.stamp.sec, header.stamp.nanosec = divmod(reading.stamp + origin, SECOND)
+                    header.frame_id = self._base_link if on_board else reading.station
                     publisher.publish(message)
 
-    def _messages(self, reading: Reading, seen: dict[tuple[str, str], float]) -> list[Any]:
-        """Each way to send a reading. A bearing takes the station's other channels with it."""
+    def _message(self, kind: Any, reading: Reading, seen: dict[tuple[str, str], float]) -> Any:
+        """The reading as that type, or None. A bearing takes the other channels with it."""
         _, name, channel, value = reading
-        if channel == "range":
-            return [Range(range=value, max_range=MAX_RANGE)]
-        if channel != "bearing":
-            return []
-        elevation = seen.get((name, "elevation"), 0.0 if self._settings.dimensions == 2 else None)
-        if elevation is None:
-            return []
-        elevation *= self._settings.dimensions == 3
+        if channel != ("range" if kind is Range else "bearing"):
+            return None
+        message = self._blanks[kind]
+        if kind is Range:
+            message.range = value
+            return message
+        elevation = seen.get((name, "elevation")) if self._settings.dimensions == 3 else 0.0
+        length = seen.get((name, "range")) if kind is PointStamped else 1.0
+        if elevation is None or length is None:
+            return None
         level = cmath.rect(math.cos(elevation), value)
-        x, y, z = level.real, level.imag, math.sin(elevation)
-        messages = [Vector3Stamped(vector=Vector3(x=x, y=y, z=z))]
-        if (name, PointStamped) in self._stations and (name, "range") in seen:
-            length = seen[name, "range"] / (
-                x if self._settings.stations[name].range_is_depth else 1
-            )
-            messages.append(PointStamped(point=Point(x=x * length, y=y * length, z=z * length)))
-        return messages
+        if kind is PointStamped and self._settings.stations[name].range_is_depth:
+            length /= level.real
+        end = message.point if kind is PointStamped else message.vector
+        end.x, end.y, end.z = length * level.real, length * level.imag, length * math.sin(elevation)
+        return message
 
     def _publish_odometry(self, odometry: Odometry, origin: int) -> None:
-        """The twist, and the pose that a driver would reckon from it."""
+        """The twist, and odom → base_link as a driver would reckon it from that."""
         if held := self._held:
             step = (odometry.stamp - held.stamp) / SECOND
             self._place += cmath.rect(held.speed * step, self._yaw + held.yaw_rate * step / 2)
@@ -86,13 +100,18 @@ class SimulatedDrivers:
         self._held = odometry
         stamp, twist = to_time(odometry.stamp + origin), Twist()
         twist.linear.x, twist.angular.z = odometry.speed, odometry.yaw_rate
+        x, y = self._place.real, self._place.imag
+        header = Header(stamp=stamp, frame_id=self._odom)
+        if self._tf:
+            link = TransformStamped(header=header, child_frame_id=self._base_link)
+            link.transform.translation = Vector3(x=x, y=y)
+            link.transform.rotation = to_quaternion(self._yaw)
+            self._tf.publish(self._tf.msg_type(transforms=[link]))
         if self._wheels.msg_type is TwistStamped:
             header = Header(stamp=stamp, frame_id=self._base_link)
             self._wheels.publish(TwistStamped(header=header, twist=twist))
         else:
-            place = [self._place.real, self._place.imag, 0.0]
-            header = Header(stamp=stamp, frame_id=self._odom)
-            self._wheels.publish(self._pose_message(header, place, self._yaw, twist))
+            self._wheels.publish(self._pose_message(header, [x, y, 0.0], self._yaw, twist))
 
     def _publish_truth(self, truth: TrueState, stamp: int) -> None:
         twist, ahead = Twist(), complex(*truth.velocity[:2]) * cmath.rect(1, -truth.yaw)

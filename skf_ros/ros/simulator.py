@@ -9,18 +9,19 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from skf_ros.errors import InputError
 from skf_ros.offline.scene import SIMULATOR, load_scene
 from skf_ros.offline.timetable import Moment, clock_origin, timetable
+from skf_ros.ros.inbox import Inbox, best_effort
 from skf_ros.ros.messages import to_time
 from skf_ros.ros.parameters import declare, given
 from skf_ros.ros.simulated_drivers import SimulatedDrivers
 from skf_ros.simulation.pace import Pace
 from skf_ros.tracking.fields import as_stamp
 from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.timeline import Now
 
 _ESTIMATES = "odometry/filtered"
 # Seconds between ticks of /clock while nothing else is sent.
@@ -44,16 +45,18 @@ class Simulator(Node):
         self._next = next(self._moments, None)
         if self._next is None:
             raise InputError("there is no valid reading to play: check 'recording' and 'measures'")
-        self._pace = Pace(self._next.stamp, scene.speed_factor, scene.wait_for_estimator)
+        # One epoch at a time, since an estimator that falls behind may shed the older ones.
+        self._pace = Pace(self._next.stamp, scene.speed_factor, int(scene.wait_for_estimator))
         self._due = self._next.stamp
         self._origin = clock_origin(scene, recording)
         self._is_playing = False
         self._unheard_at = time.monotonic()
         self._clock_topic = scene.publish_clock and self.create_publisher(Clock, "/clock", 10)
-        if scene.wait_for_estimator:
-            self.create_subscription(Odometry, _ESTIMATES, self._on_answer, qos_profile_sensor_data)
-        self._spinner = SingleThreadedExecutor()
-        self._spinner.add_node(self)
+        self._answers = Inbox(self) if scene.wait_for_estimator else None
+        if self._answers:
+            self._answers.subscribe(Odometry, _ESTIMATES, self._on_answer, best_effort(10))
+        self._requests, self._requests_due = SingleThreadedExecutor(), 0.0
+        self._requests.add_node(self)
         self.get_logger().info(
             f"playing {scene.recording or scene.trajectory} at {scene.speed_factor:g} × real time"
             + (", once the estimator listens" if scene.wait_for_estimator else "")
@@ -70,8 +73,20 @@ class Simulator(Node):
             self._finish()
             return
         pause = (self._due - self._pace.present) / SECOND / self._scene.speed_factor
-        is_free = self._is_playing and self._next and not (self._pace.is_waiting and pause < 1e-3)
-        self._spinner.spin_once(min(max(pause, 0.0) if is_free else _TICK, _TICK, timeout))
+        if self._pace.is_waiting or not self._is_playing:
+            pause = _TICK
+        self._rest(min(max(pause, 0.0), _TICK, timeout))
+
+    def _rest(self, seconds: float) -> None:
+        """An answer cuts it short. The executor is slow, so it is left only the services."""
+        if self._answers:
+            self._answers.wait(round(seconds * SECOND))
+            self._answers.deliver()
+        else:
+            time.sleep(seconds)
+        if time.monotonic() > self._requests_due:
+            self._requests.spin_once(0)
+            self._requests_due = time.monotonic() + _TICK
 
     def _start_when_heard(self) -> None:
         if self._scene.wait_for_estimator and not (
@@ -88,20 +103,22 @@ class Simulator(Node):
         present = self._pace.advance(time.monotonic_ns(), self._due)
         batch: list[Moment] = []
         while self._next and self._due <= present and len(batch) < _BATCH:
+            if self._pace.is_waiting:
+                break
+            if self._next.readings:
+                self._pace.sent(self._due)
             batch.append(self._next)
             self._next = next(self._moments, None)
             self._due = self._next.stamp if self._next else self._due
         self._tick(min(present, self._due))
         for moment in batch:
             self._drivers.publish(moment, self._origin)
-            if moment.readings:
-                self._pace.sent(moment.stamp)
 
     def _tick(self, present: int) -> None:
         if self._clock_topic:
             self._clock_topic.publish(Clock(clock=to_time(present + self._origin)))
 
-    def _on_answer(self, estimate: Odometry) -> None:
+    def _on_answer(self, estimate: Odometry, _: Now) -> None:
         self._pace.answered((as_stamp(estimate.header.stamp) or 0) - self._origin)
 
     def _finish(self) -> None:

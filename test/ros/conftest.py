@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pytest
 
@@ -22,7 +23,7 @@ else:
     os.environ.pop("ROS_STATIC_PEERS", None)
 
 # Only a failing test waits this long.
-TIMEOUT = 60.0
+TIMEOUT = float(os.environ.get("SKF_TEST_TIMEOUT", 60))
 _numbers = itertools.count()
 
 
@@ -31,10 +32,9 @@ class Process:
 
     def __init__(self, executable, arguments, log):
         self._log = log
-        code = f"import sys; from skf_ros.ros.{executable} import main; sys.exit(main())"
         with log.open("w") as stream:
             self.popen = subprocess.Popen(
-                [sys.executable, "-c", code, "--ros-args", *arguments],
+                [sys.executable, "-m", f"skf_ros.ros.{executable}", "--ros-args", *arguments],
                 stdout=stream,
                 stderr=subprocess.STDOUT,
                 env={**os.environ, "RCUTILS_COLORIZED_OUTPUT": "0", "ROS_LOG_DIR": str(log.parent)},
@@ -138,7 +138,7 @@ def start(ros_context, namespace, processes, tmp_path):
     def start(executable, parameters=None, *arguments, namespace=namespace):
         stem = tmp_path / f"{executable}_{len(processes)}"
         words = [*map(str, arguments), "-r", f"__ns:={namespace}"]
-        for topic in ("/clock", "/diagnostics", "/tf"):
+        for topic in ("/clock", "/diagnostics", "/tf", "/tf_static"):
             words += ["-r", f"{topic}:={namespace}{topic}"]
         if parameters:
             stem.with_suffix(".yaml").write_text(format_parameters(parameters), encoding="utf-8")
@@ -147,6 +147,14 @@ def start(ros_context, namespace, processes, tmp_path):
         return processes[-1]
 
     return start
+
+
+@pytest.fixture
+def rig(start, probe):
+    """rig({dotted name: value}) -> Rig, a running `skf_node` with the test as its sensors."""
+    from rig import Rig
+
+    return partial(Rig, start, probe)
 
 
 @pytest.fixture
