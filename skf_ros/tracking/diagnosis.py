@@ -95,7 +95,8 @@ class Diagnosis:
                 shed[is_recent] += count
             elif is_recent:
                 advice = f": {_ADVICE[why]}" if why in _ADVICE else ""
-                report.add(why.name + who, f"dropped {count} readings{who} ({why.value}){advice}")
+                what = "1 reading" if count == 1 else f"{count} readings"
+                report.add(why.name + who, f"dropped {what}{who} ({why.value}){advice}")
         estimate.values["dropped"] = str(health.drops.total())
         if shed[True]:
             estimate.add("shed", f"overloaded: shed {shed.total()} old readings to stay current")
@@ -117,6 +118,7 @@ class Diagnosis:
             major, minor, _ = fix.region_axes
             report.values["region_major (m)"] = f"{major:.4g}"
             report.values["region_minor (m)"] = f"{minor:.4g}"
+            report.values["clock offset (s)"] = f"{self._tracker.clock_offset(now) / SECOND:+.3f}"
         if too_large:
             text = f"the region is larger than alert_limit, {settings.alert_limit:g} m"
             report.add("alert", text, Level.ERROR)
@@ -138,8 +140,8 @@ class Diagnosis:
             report.state = "not heard yet"
         elif is_silent:
             report.add("silent", "silent")
-        if len(record.instants) >= _FEWEST_SAMPLES:
-            offset = median(instant[2] for instant in record.instants) / SECOND
+        if min(len(record.instants), len(record.offsets)) >= _FEWEST_SAMPLES:
+            offset = median(record.offsets) / SECOND
             report.values["clock offset (s)"] = f"{offset:+.3f}"
             if not is_silent and not -_MOST_BEHIND <= offset <= _MOST_AHEAD:
                 source, place = (station, f"stations.{name}") if station else (None, ODOMETRY)

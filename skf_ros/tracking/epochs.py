@@ -53,11 +53,15 @@ class OpenEpochs:
         recent.append(epoch)
 
     def is_complete(self, entry: OpenEpoch) -> bool:
-        """Whether all that is expected has come, or has been overtaken by its own successor."""
+        """Whether all that is expected has come, or has been overtaken by its own successor.
+
+        With no precedent, nothing is known to be expected until the next epoch shows it.
+        """
         stamp = entry.epoch.stamp
-        return bool(entry.precedents) and all(
-            self._recent[key][-1].stamp > stamp for key in entry.missing
-        )
+        if not entry.precedents:
+            later = (self._recent[key][-1] for key in entry.epoch.readings)
+            return all(epoch.stamp > stamp for epoch in later)
+        return all(self._recent[key][-1].stamp > stamp for key in entry.missing)
 
     def pop(self) -> Epoch:
         return self._open.pop(self._stamps.pop(0)).epoch

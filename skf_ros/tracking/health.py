@@ -27,9 +27,10 @@ class Lapse(str, Enum):
 
 @dataclass(slots=True)
 class Record:
-    """One source's last few instants, as (stamp, arrival by the node's clock, clock offset)."""
+    """One source's recent past. An instant is a stamp and its arrival by the node's clock."""
 
-    instants: deque[tuple[int, int, int]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
+    instants: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
+    offsets: deque[int] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
     residuals: deque[Residual] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
     rejections: int = 0
 
@@ -44,12 +45,12 @@ class Health:
         self.fix: Fix | None = None
         self._unknown: set[str] = set()
 
-    def heard(self, source: str, stamp: int, clock: int, offset: int) -> None:
+    def heard(self, source: str, stamp: int, clock: int) -> None:
         instants = self.records[source].instants
         # Channels of one instant count once, but a source whose stamp is stuck is still heard.
         if instants and instants[-1][0] == stamp:
             instants.pop()
-        instants.append((stamp, clock, offset))
+        instants.append((stamp, clock))
 
     def dropped(self, source: str, why: Drop | Lapse) -> None:
         if source not in self.records and source not in self._unknown:

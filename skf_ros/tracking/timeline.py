@@ -38,6 +38,7 @@ class Arrival(NamedTuple):
     item: Item
     now: Now
     is_unstamped: bool
+    offset: int | None
 
 
 class Verdict(NamedTuple):
@@ -104,7 +105,8 @@ class Timeline:
         if self._fits(item.stamp, now):
             self._follow(item, now)
             return True
-        stray, source = Arrival(item, now, is_unstamped), source_of(item)
+        offset = None if self.newest is None else self.offset(item.stamp, now)
+        stray, source = Arrival(item, now, is_unstamped, offset), source_of(item)
         self._held.append(stray)
         self._astray[source] = self._astray.get(source, (stray,))[0], stray
         return False
@@ -135,6 +137,9 @@ class Timeline:
             ):
                 self._follow(stray.item, now)
                 verdict.released.append(stray.item)
+                if leader:
+                    # In a fast replay, those after the leader must not be left behind.
+                    latest = max(latest, stray.item.stamp + self._lead)
             elif self._has_expired(stray, now) or len(held) - count > _MOST_HELD * 0.9:
                 verdict.refused.append(stray)
             else:
@@ -145,6 +150,11 @@ class Timeline:
     def is_on_clock(self) -> bool:
         """Whether stamps are by the node's own clock."""
         return self.newest is None or self._near_clock(self.newest, self._advanced)
+
+    @property
+    def is_vouched(self) -> bool:
+        """Whether there are stamps, and the node's clock bears them out."""
+        return self.newest is not None and self._near_clock(self.newest, self._advanced)
 
     def _near_clock(self, stamp: int, now: Now) -> bool:
         return -max(self._history, self._lead) <= stamp - now.clock <= self._lead
@@ -180,7 +190,7 @@ class Timeline:
     def _jump(self, now: Now) -> Arrival | None:
         """A stray to follow, if those that came since the timeline stopped show a jump."""
         # A timeline that the node's clock vouches for is not left for sources that never kept it.
-        vouched = self.newest is not None and self.is_on_clock
+        vouched = self.is_vouched
         strays = [
             stray
             for stray in self._held
@@ -188,17 +198,24 @@ class Timeline:
             and not stray.is_unstamped
             and (not vouched or source_of(stray.item) in self._members)
         ]
+        if not strays and self.newest is None and self._holds_one_epoch():
+            strays = list(self._held)
         if not strays or now.steady - strays[0].now.steady < _HOLD:
             return None
         stamps = list({stray.item.stamp: stray for stray in strays}.values())
         leader = _middle(stamps[-5:])
-        if self.newest is None:
+        if not self.newest:
             return leader
         if not vouched and 0 < leader.item.stamp - self.newest <= _CREDIBLE_GAP:
             return leader
         # A few stragglers, or one burst of them, are no jump.
         lasted = strays[-1].now.steady - strays[0].now.steady >= 2 * _HOLD
         return leader if len(stamps) >= (3 if lasted else 20) else None
+
+    def _holds_one_epoch(self) -> bool:
+        """A recording may start at zero. A driver that never stamps would repeat itself."""
+        keys = [stray.item[1:3] for stray in self._held if isinstance(stray.item, Reading)]
+        return len(keys) == len(set(keys)) > 1
 
     def _usurper(self, now: Now) -> Arrival | None:
         """A stray to follow, if sources that have long agreed among themselves have more right."""

@@ -13,7 +13,7 @@ from operator import attrgetter
 
 from numpy.typing import ArrayLike
 
-from skf_ros.tracking.epochs import OpenEpochs
+from skf_ros.tracking.epochs import OpenEpoch, OpenEpochs
 from skf_ros.tracking.estimator import Estimator
 from skf_ros.tracking.fix import Fix
 from skf_ros.tracking.health import Health, Lapse
@@ -114,6 +114,10 @@ class Tracker:
         """Start again from this pose. Readings from before it are too late from now on."""
         start = self._closed + 1
         stamp = None if self._published == _NEVER else self._published
+        if self.settings.uses_odometry and (newest := self._timeline.newest) is not None:
+            # The wheels carry the pose on from here, even if no station has been heard yet.
+            stamp = max(newest, self._published)
+            self._heard = self._heard or (newest, self._latest)
         belief = self._history.belief_before(start)
         belief = self._estimator.place(belief, position, yaw, covariance, yaw_variance, stamp)
         self._history.restart(start, belief)
@@ -130,7 +134,10 @@ class Tracker:
         is_unstamped, item = not item.stamp, retimed(item, self.settings)
         if fits := self._timeline.admit(item, now, is_unstamped):
             self._insert(item, now)
-        self.health.heard(source, item.stamp, now.clock, self._timeline.offset(item.stamp, now))
+        self.health.heard(source, item.stamp, now.clock)
+        # Away from the node's clock, a stray may only be the next step of a fast replay.
+        if fits or self._timeline.is_vouched:
+            self.health.records[source].offsets.append(self._timeline.offset(item.stamp, now))
         return fits
 
     def step(self, now: Now) -> Fix | None:
@@ -155,8 +162,12 @@ class Tracker:
 
     def is_coasting(self, now: Now) -> bool:
         """Whether all stations have been silent for `sensor_timeout`."""
-        heard = self._heard
+        heard = None if self._open else self._heard
         return bool(heard and self._timeline.elapsed(heard[1], now) >= self._sensor_timeout)
+
+    def clock_offset(self, now: Now) -> int:
+        """How far the stamps that it follows are ahead of the node's clock."""
+        return self._timeline.present(now) - now.clock
 
     def _watch(self, now: Now) -> None:
         if now.steady < self._latest.steady:
@@ -177,7 +188,9 @@ class Tracker:
             self._restart()
         for item in verdict.released:
             self._insert(item, now)
-        for item, arrival, is_unstamped in verdict.refused:
+        for item, arrival, is_unstamped, offset in verdict.refused:
+            if offset is not None and not self._timeline.is_vouched:
+                self.health.records[source_of(item)].offsets.append(offset)
             is_ahead = item.stamp > (self._timeline.newest or arrival.clock)
             why = Lapse.ZERO if is_unstamped else Lapse.FUTURE if is_ahead else Drop.TOO_LATE
             self.health.dropped(source_of(item), why)
@@ -193,7 +206,7 @@ class Tracker:
             if self._heard is None or item.stamp > self._heard[0]:
                 self._heard = item.stamp, now
         else:
-            self.health.dropped(item.station, Drop.DUPLICATE)
+            self.health.dropped(item.station, Drop.DUPLICATE if item.stamp else Lapse.ZERO)
 
     def _close_epoch(self, now: Now) -> Fix | None:
         while entry := self._open.oldest:
@@ -201,7 +214,7 @@ class Tracker:
             if overdue < 0 and not self._open.is_complete(entry):
                 return None
             epoch = self._open.pop()
-            if self._open and overdue > self._longest_wait(now):
+            if self._open and overdue > self._longest_wait(entry, now):
                 self._shed_at = now.steady
                 self._history.remove(epoch)
                 for station, _ in epoch.readings:
@@ -212,10 +225,14 @@ class Tracker:
                 return fix
         return None
 
-    def _longest_wait(self, now: Now) -> int:
+    def _longest_wait(self, entry: OpenEpoch, now: Now) -> int:
         """A burst is worked off in full. A lasting overload is not, or the output would lag."""
-        is_overloaded = now.steady - self._shed_at < SECOND
-        return _OVERLOADED_WAIT if is_overloaded else self._sensor_timeout // 2
+        if now.steady - self._shed_at < SECOND:
+            return _OVERLOADED_WAIT
+        # Nobody steers by a fast replay, so there a loss does more harm than a delay.
+        stamp, arrival = self._heard or (0, now)
+        is_fast_replay = stamp - entry.epoch.stamp > 2 * (arrival.steady - entry.opened)
+        return 2 * self._sensor_timeout if is_fast_replay else self._sensor_timeout // 2
 
     def _forget(self) -> None:
         newest = self._timeline.newest
@@ -225,7 +242,7 @@ class Tracker:
             self._history.forget_before(self._earliest)
 
     def _coast(self, now: Now) -> Fix | None:
-        if self._heard is None or self._open or not self.is_coasting(now):
+        if self._heard is None or not self.is_coasting(now):
             return None
         stamp, arrival = self._heard
         silence = self._timeline.elapsed(arrival, now)
