@@ -53,22 +53,22 @@ class Inbox:
         self._readers: list[tuple[Any, Any, Handler]] = []
         self._wait_set: Any = None
         self._looked = Now(0, 0)
-        self._is_simulated = bool(node.get_parameter("use_sim_time").value)
+        self.is_simulated = bool(node.get_parameter("use_sim_time").value)
         self._simulated_time: int | None = None
         self._early: deque[tuple[Handler, Any, int]] = deque(maxlen=_LARGEST_BATCH)
-        if self._is_simulated:
+        if self.is_simulated:
             # The node's own clock lags by as long as the executor rests.
             self.subscribe(Clock, "/clock", self._on_clock, best_effort(100))
 
     @property
     def awaits_clock(self) -> bool:
         """Whether time is simulated and has not begun."""
-        return self._is_simulated and self._simulated_time is None
+        return self.is_simulated and self._simulated_time is None
 
     @property
     def now(self) -> Now:
         """The time of the last look. Deadlines go by this, as later messages are not yet known."""
-        if self._is_simulated:
+        if self.is_simulated:
             return Now(self._simulated_time or 0, self._looked.steady)
         return self._looked
 
@@ -99,7 +99,7 @@ class Inbox:
         wall, steady = self._looked
         for received, handler, message in batch:
             age = max(wall - received, 0) if received else 0
-            if not self._is_simulated:
+            if not self.is_simulated:
                 handler(message, Now(wall - age, steady - age))
             elif self._simulated_time is not None or isinstance(message, Clock):
                 handler(message, Now(self._simulated_time or 0, steady - age))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -61,6 +62,8 @@ def _spin(create: Callable[[], Any], signals: list[int]) -> None:
     node = None
     try:
         node = create()
+        # A full collection over all that the imports made would stall the node for tens of ms.
+        gc.freeze()
         spin_once = getattr(node, "spin_once", None)
         if spin_once is None:
             executor = SingleThreadedExecutor()

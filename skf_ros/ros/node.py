@@ -62,6 +62,7 @@ class SkfNode(LifecycleNode):
         if time.monotonic_ns() - self._answered >= _REQUEST_PERIOD:
             self._answer_requests()
             self._answered = time.monotonic_ns()
+            self._follow_use_sim_time()
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
         self._pipeline = self._pipeline or Pipeline(self, self._tracker, self._feeds)
@@ -91,6 +92,14 @@ class SkfNode(LifecycleNode):
                 task()
                 if error := task.exception():
                     raise error
+
+    def _follow_use_sim_time(self) -> None:
+        """ROS lets it be set at any time. Stamps of the other clock then mean nothing."""
+        if self._pipeline and self._pipeline.is_simulated != self.get_clock().ros_time_is_active:
+            self._pipeline.close()
+            self._tracker.reset()
+            self._pipeline = Pipeline(self, self._tracker, self._feeds)
+            self.get_logger().info("use_sim_time changed: starting again")
 
     def _retune(self, settings: Settings) -> None:
         self._tracker.retune(settings)

@@ -35,6 +35,7 @@ class Pipeline:
         self.outputs = Outputs(node, settings)
         self._diagnostics = Diagnostics(node, tracker, self._topic_problems)
         self._inbox = Inbox(node)
+        self.is_simulated = self._inbox.is_simulated
         broadcasts = settings.publish_tf and HAS_TF2
         self._transforms = Transforms(node, self._inbox, settings) if broadcasts else None
         for topic in ("set_pose", "initialpose"):

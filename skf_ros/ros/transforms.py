@@ -157,6 +157,7 @@ class Transforms:
     def _on_static_tf(self, message: Any, _: Now) -> None:
         for transform in message.transforms:
             self._from_tf.set_transform_static(transform, "tf_static")
+            self._has_news = True
 
 
 _IDENTITY = Transform(rotation=to_quaternion(0.0))
