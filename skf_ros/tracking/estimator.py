@@ -17,7 +17,7 @@ from skf_ros.tracking.correction import corrected
 from skf_ros.tracking.fix import Fix, Residual, Status
 from skf_ros.tracking.prediction import predicted, rolled
 from skf_ros.tracking.readings import SECOND, Odometry, Reading
-from skf_ros.tracking.recovery import judged, searched
+from skf_ros.tracking.recovery import LOST, is_wider, judged, searched
 from skf_ros.tracking.settings import Settings
 from skf_ros.tracking.summary import fix_of
 from skf_ros.tracking.travel import Travel, Wheels
@@ -90,7 +90,9 @@ class Estimator:
         state, wheels = predicted(parts, belief, stamp)
         residuals: tuple[Residual, ...] = ()
         heard = dict(belief.heard)
-        if state and readings and belief.status is not Status.AMBIGUOUS:
+        prior = Belief(belief.status, state, stamp, wheels, heard)
+        is_placed = readings and belief.status is not Status.AMBIGUOUS
+        if state and is_placed and not is_wider(parts, prior, readings, LOST):
             state, residuals = self._corrected(state, wheels, stamp, readings)
             for reading, residual in zip(readings, residuals):
                 key = reading.station, reading.channel

@@ -20,6 +20,9 @@ _CONTRADICTED, _AGREED = 0.45, 0.2
 # A channel that is rejected this often in a row has more than an outlier.
 _PERSISTENT = 3
 _SEARCH_INTERVAL = SECOND // 2
+# With a region of this share of the distance to the stations, a fresh start may do better than a
+# tangent. Once it takes them in, a tangent means nothing, and only a fresh start will do.
+VAGUE, LOST = 0.5, 1.0
 # In 3-D, a height that is set counts at the start as known to within this many metres.
 _HEIGHT_GUESS = 1.0
 
@@ -51,7 +54,7 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
         return belief
     is_placed = state is not None and belief.status is not Status.AMBIGUOUS
     is_refuted = any(belief.heard[r.station, r.channel].rejections >= _PERSISTENT for r in readings)
-    if is_placed and not is_refuted and not _is_vague(parts, belief, readings):
+    if is_placed and not is_refuted and not is_wider(parts, belief, readings, VAGUE):
         return belief
 
     recent = {key: h for key, h in belief.heard.items() if stamp - h.reading.stamp <= patience}
@@ -64,7 +67,8 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
         candidates = [c for c in candidates if c.support > agreeing]
     elif is_placed and state:
         prior = state.estimate.project(position)
-        candidates = [c for c in candidates if prior.holds(c.pose.centre[position])]
+        inside = [c for c in candidates if prior.holds(c.pose.centre[position])]
+        candidates = inside if inside or not is_wider(parts, belief, readings, LOST) else candidates
         widest = states.reach(prior, position, parts.sigmas) / 2
     # Stations that take turns would make every start look ambiguous for a moment.
     is_early = is_new and len({name for name, _ in recent}) < len(settings.stations)
@@ -82,17 +86,15 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
     return belief._replace(status=status, state=state, heard=heard, discord=0.0)
 
 
-def _is_vague(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> bool:
-    """Whether the region reaches half way to the stations, which is too far for a tangent."""
+def is_wider(parts: Assembly, belief: Belief, readings: Sequence[Reading], share: float) -> bool:
+    """Whether the region reaches this share of the way to every station that is being heard."""
     if not parts.settings.allow_for_curvature or belief.state is None:
         return False
     estimate, layout = belief.state
-    radius = states.reach(estimate, layout.position, parts.sigmas)
+    limit = states.reach(estimate, layout.position, parts.sigmas) / share
     latest = readings[0].stamp - parts.settings.sensor_timeout * SECOND
     recent = (heard.reading for heard in belief.heard.values() if heard.reading.stamp >= latest)
-    return all(
-        2 * radius > parts.distance(r.station, estimate.centre) for r in chain(readings, recent)
-    )
+    return all(parts.distance(r.station, estimate.centre) < limit for r in chain(readings, recent))
 
 
 def _candidates(

@@ -16,9 +16,9 @@ from skf_ros.tracking.assembly import Assembly
 from skf_ros.tracking.belief import State
 
 # A yaw that may be off by more than the first, in radians, gives way to a compass. A compass
-# gives way to a yaw below the second.
+# gives way to a yaw once its two components together are off by less than the second.
 HEADING_LOST = 1.5
-HEADING_FOUND = 0.6
+HEADING_FOUND = 1.1
 YAW = slice(-1, None)
 
 

@@ -1,0 +1,218 @@
+"""Starting, gating and recovering, on simulated runs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from skf_ros.simulation import Scenario, simulate
+from skf_ros.tracking.fix import Status
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.schema import build, updated
+from skf_ros.tracking.settings import Settings
+from skf_ros.tracking.tracker import track
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+CORNERS = [(-8, -6), (9, -7), (8, 7), (-7, 8)]
+RANGES = {"station_defaults.measures": ["range"]}
+BEARINGS = {"station_defaults.measures": ["bearing"]}
+LANDMARKS = {"station_defaults.bearing_from": "vehicle"}
+WHEELS = {"odometry.topic": "odom"}
+RIGS = {
+    "ranges": RANGES,
+    "bearings": BEARINGS,
+    "ranges and wheels": RANGES | WHEELS,
+    "landmarks": LANDMARKS,
+    "landmarks and wheels": LANDMARKS | WHEELS,
+    "landmark bearings and wheels": BEARINGS | LANDMARKS | WHEELS,
+}
+each_rig = pytest.mark.parametrize("changes", RIGS.values(), ids=RIGS)
+
+
+def rig(changes=(), places=CORNERS):
+    positions = {f"stations.s{i}.position": list(place) for i, place in enumerate(places)}
+    return build(Settings, positions | dict(changes))
+
+
+def drive(settings, **scenario):
+    return simulate(settings, Scenario(**{"duration": 20.0, "size": 5.0} | scenario))
+
+
+def compare(fixes, run, since=0.0):
+    """The share of regions that hold the truth, the largest error and the largest region."""
+    truth = dict(zip(run.stamps.tolist(), run.positions))
+    fixes = [fix for fix in fixes if fix.stamp >= since * SECOND]
+    return (
+        np.mean([fix.holds(truth[fix.stamp]) for fix in fixes]),
+        max(math.dist(fix.centre, truth[fix.stamp]) for fix in fixes),
+        max(fix.region_axes[0] for fix in fixes),
+    )
+
+
+def during(item, start, end):
+    return start * SECOND <= item.stamp < end * SECOND
+
+
+@each_rig
+def test_starts_unaided_and_holds_the_truth_with_biases_on_their_bounds(changes):
+    settings = rig(changes)
+    run = drive(settings, bounded_errors="boundary", drift_period=15.0)
+    fixes = list(track(settings, run.items))
+    assert len(fixes) == len(run.stamps)
+    assert compare(fixes, run)[0] >= 0.99
+    _, error, major = compare(fixes, run, since=5)
+    assert error < 0.7 and major < 1.6
+
+
+@pytest.mark.parametrize("rotation", [0.0, 2.0, math.pi, -1.3])
+def test_unknown_heading_is_learnt_from_ranges_and_wheels(rotation):
+    settings = rig(RANGES | WHEELS)
+    run = drive(settings, rotation=rotation, duration=10.0)
+    first, *_, last = track(settings, run.items)
+    assert first.yaw_variance == pytest.approx(math.pi**2)
+    assert abs(math.remainder(last.yaw - run.yaws[-1], math.tau)) < 0.25
+    assert last.yaw_variance < 1
+
+
+def test_two_ranges_give_a_region_around_both_positions_unless_a_start_is_given():
+    settings = rig(RANGES, [(-8, 0), (8, 0)])
+    run = drive(settings, centre=(0, 8), size=2.0, duration=5.0)
+    fixes = list(track(settings, run.items))
+    truth = dict(zip(run.stamps.tolist(), run.positions))
+    assert {fix.status for fix in fixes} == {Status.AMBIGUOUS}
+    assert all(fix.holds(truth[fix.stamp] * side) for fix in fixes for side in ([1, 1], [1, -1]))
+
+    placed = list(track(updated(settings, {"initial.pose": run.positions[0].tolist()}), run.items))
+    assert {fix.status for fix in placed} == {Status.TRACKING}
+    assert compare(placed, run)[1] < 0.6
+
+
+def test_one_range_gives_no_position():
+    settings = rig(RANGES, [(-8, 0)])
+    assert not list(track(settings, drive(settings, duration=3.0).items))
+
+
+def test_gate_passes_biases_on_their_bounds_and_rejects_outliers():
+    settings = rig(RANGES)
+    run = drive(settings, bounded_errors="boundary")
+    spoilt = {reading for reading in run.readings[50::37]}
+    readings = [r._replace(value=r.value + 3) if r in spoilt else r for r in run.readings]
+    fixes = list(track(settings, readings))
+    rejected = {(f.stamp, r.station) for f in fixes for r in f.residuals if not r.accepted}
+    assert rejected == {(reading.stamp, reading.station) for reading in spoilt}
+    assert compare(fixes, run)[0] == 1
+
+
+@each_rig
+def test_recovers_from_each_blackout(changes):
+    settings = rig(changes)
+    run = drive(settings, duration=90.0, rate=4.0)
+    items = [i for i in run.items if not during(i, 5, 25) and not during(i, 32, 82)]
+    fixes = list(track(settings, items))
+    assert compare(fixes, run)[0] >= 0.99
+    assert compare([f for f in fixes if during(f, 29, 32) or during(f, 86, 90)], run)[2] < 1.8
+
+
+@each_rig
+def test_recovers_from_each_burst_of_outliers(changes):
+    settings, random = rig(changes), np.random.default_rng(0)
+    run = drive(settings, duration=22.0)
+    readings = [
+        r._replace(value=random.uniform(0, 20 if r.channel == "range" else math.tau))
+        if during(r, 4, 7) or during(r, 14, 17)
+        else r
+        for r in run.readings
+    ]
+    fixes = list(track(settings, [*run.odometry, *readings]))
+    assert Status.CONTRADICTED in {fix.status for fix in fixes}
+    held, _, major = compare([f for f in fixes if during(f, 10, 14) or during(f, 20, 22)], run)
+    assert held == 1 and major < 1.8
+
+
+@each_rig
+def test_recovers_from_each_kidnapping(changes):
+    settings = rig(changes)
+    here, there = (drive(settings, trajectory="circle", rotation=turn) for turn in (0.0, 2.5))
+    items = [item for item in here.items if not during(item, 6, 13)]
+    fixes = list(track(settings, items + [item for item in there.items if during(item, 6, 13)]))
+    for run, start, end in ((there, 7, 13), (here, 14, 20)):
+        held, error, _ = compare([fix for fix in fixes if during(fix, start, end)], run)
+        assert held >= 0.98 and error < 0.9
+
+
+@pytest.mark.parametrize("years", [1e-4, 0.01, 55])
+@each_rig
+def test_gap_of_any_length_ends_in_a_fresh_position(changes, years):
+    settings, gap = rig(changes), round(years * 365 * 86400) * SECOND
+    run = drive(settings, duration=4.0)
+    items = [i._replace(stamp=i.stamp + gap) if during(i, 2, 4) else i for i in run.items]
+    later = [replace(f, stamp=f.stamp - gap) for f in track(settings, items) if f.stamp > gap]
+    held, _, major = compare(later, run)
+    assert held == 1 and major < 3
+
+
+@pytest.mark.parametrize("east, north", [(0, 0), (691_234.5, 5_334_567.8)])
+def test_passing_over_a_station_and_across_its_back_bearing_is_no_glitch(east, north):
+    settings = rig((), [(east, north), (east + 12, north)])
+    run = drive(settings, centre=(east, north), duration=45.0)
+    assert np.linalg.norm(run.positions - (east, north), axis=1).min() < 0.1
+    held, error, major = compare(list(track(settings, run.items)), run)
+    assert held == 1 and error < 0.5 and major < 1.5
+
+
+def test_three_dimensions_follow_the_height():
+    settings = rig({"dimensions": 3}, [(-10, 0, 2), (10, 3, 4)])
+    run = drive(settings, size=8.0, duration=40.0)
+    fixes = list(track(settings, run.items))
+    assert compare(fixes, run)[0] >= 0.99
+    assert np.corrcoef([fix.centre[2] for fix in fixes], run.positions[:, 2])[0, 1] > 0.7
+
+
+def test_known_offsets_scale_latency_and_lever_are_taken_out():
+    exact = {f"station_defaults.{key}": 1e-3 for key in ("range_sigma", "bearing_sigma")}
+    exact |= {f"station_defaults.{key}": 0 for key in ("range_bound", "bearing_bound")}
+    exact |= {f"odometry.{key}_sigma": 0.005 for key in ("speed", "yaw_rate", "turn")}
+    errors = {"range_offset": 0.4, "range_scale": 1.07, "bearing_offset": 0.1, "time_offset": -0.15}
+    errors = {f"station_defaults.{key}": value for key, value in errors.items()}
+    settings = rig(LANDMARKS | WHEELS | exact | errors | {"vehicle.sensor_offset": [0.5, -0.2]})
+    run = drive(settings, duration=8.0)
+    assert compare(list(track(settings, run.items)), run, since=1)[1] < 0.06
+
+
+def test_region_widens_by_the_shared_errors_and_when_residuals_are_unusual():
+    settings = rig(RANGES)
+    run = drive(settings, duration=3.0)
+
+    def last(changes):
+        *_, fix = track(updated(settings, changes), run.items)
+        return fix
+
+    plain, shifted = last({}), last({"vehicle.sensor_offset_bound": 0.5})
+    assert shifted.centre == pytest.approx(plain.centre)
+    assert shifted.region_axes[0] == pytest.approx(plain.region_axes[0] + 0.5, rel=0.03)
+    assert last({"usual_residual": 1}).region == pytest.approx(plain.region)
+    assert last({"usual_residual": 0.02}).region_axes[0] > 2 * plain.region_axes[0]
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"linearisation": "sigma_point"},
+        {"linearisation": "second_order"},
+        {"criterion": "determinant"},
+        {"criterion": "max_eigenvalue"},
+        {"set_shape": "zonotope"},
+        {"bound_shape": "ellipsoid"},
+        {"eta": 0},
+        {"eta": 0.5, "max_terms": 4},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("changes", [{}, LANDMARKS | WHEELS], ids=["stations", "landmarks"])
+def test_each_option_holds_the_truth(changes, option):
+    settings = rig(changes | option)
+    run = drive(settings, duration=8.0, bounded_errors="boundary")
+    held, error, major = compare(list(track(settings, run.items)), run, since=1)
+    assert held == 1 and error < 0.5 and major < 2
