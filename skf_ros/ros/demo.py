@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -24,13 +24,17 @@ from skf_ros.offline.parameters import format_parameters
 from skf_ros.offline.recording import Recording
 from skf_ros.offline.scene import Scene
 from skf_ros.offline.timetable import clock_origin
+from skf_ros.ros.handshake import Handshake
 from skf_ros.tracking.fields import as_stamp
 from skf_ros.tracking.fix import Fix, Status
 from skf_ros.tracking.readings import retimed
 from skf_ros.tracking.schema import flatten
 
+Process = subprocess.Popen[bytes]
+
+_REGION = "skf/region"
 _DISCOVERY_TIMEOUT = 60.0
-_LAST_WORDS = 0.3
+_LAST_WORDS = 1.0
 
 
 def stay_on_this_machine() -> None:
@@ -51,22 +55,20 @@ def through_nodes(scene: Scene, recording: Recording) -> Generator[Fix, None, No
     playback = flatten(scene) | {"publish_clock": True, "wait_for_estimator": True, "loop": False}
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skf-")))
-        nodes = {
-            name: stack.enter_context(_running(name, parameters, folder))
-            for name, parameters in (("skf_node", estimator), ("simulator_node", playback))
-        }
-        for message in stack.enter_context(_listening(nodes)):
+        listener = stack.enter_context(closing(_Listener()))
+        skf = stack.enter_context(_running("skf_node", estimator, folder))
+        listener.meet(skf)
+        simulator = stack.enter_context(_running("simulator_node", playback, folder))
+        # The estimator ends first, or it would complain that its topics have no publisher.
+        stack.callback(skf.terminate)
+        for message in listener.regions(skf, simulator):
             yield (fix := _as_fix(message, origin, scene.dimensions))
             if fix.stamp >= end:
                 break
-        # First, or it would complain that its topics have no publisher.
-        nodes["skf_node"].terminate()
 
 
 @contextmanager
-def _running(
-    name: str, parameters: Mapping[str, object], folder: Path
-) -> Iterator[subprocess.Popen[bytes]]:
+def _running(name: str, parameters: Mapping[str, object], folder: Path) -> Iterator[Process]:
     """A node's process. What it says is passed on once it ends, clear of the status line."""
     file, log = folder / f"{name}.yaml", folder / f"{name}.log"
     file.write_text(format_parameters(parameters), encoding="utf-8")
@@ -86,42 +88,56 @@ def _running(
         sys.stderr.write(log.read_text(errors="replace"))
 
 
-@contextmanager
-def _listening(
-    nodes: Mapping[str, subprocess.Popen[bytes]],
-) -> Iterator[Iterator[PoseWithCovarianceStamped]]:
-    context = rclpy.Context()
-    inbox: list[PoseWithCovarianceStamped] = []
-    try:
-        rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-        node = rclpy.create_node("skf_sim", context=context)
-    except RuntimeError as error:
-        cause = " ".join(str(error).split())
-        raise InputError(
-            f"ROS cannot start ({cause}): check ROS_DOMAIN_ID, or pass --no-ros"
-        ) from None
-    node.create_subscription(PoseWithCovarianceStamped, "skf/region", inbox.append, 1000)
-    executor = SingleThreadedExecutor(context=context)
-    executor.add_node(node)
+class _Listener:
+    """The demo's own node."""
 
-    def messages() -> Iterator[PoseWithCovarianceStamped]:
-        deadline, last = time.monotonic() + _DISCOVERY_TIMEOUT, time.monotonic()
-        while nodes["simulator_node"].poll() is None or time.monotonic() < last + _LAST_WORDS:
-            executor.spin_once(0.1)
-            while inbox:
-                last, deadline = time.monotonic(), math.inf
-                yield inbox.pop(0)
-            if nodes["skf_node"].poll() is not None or nodes["simulator_node"].poll():
-                raise InputError("a node stopped early: see its message above, or pass --no-ros")
-            if time.monotonic() > deadline and not node.count_publishers("/skf/region"):
+    def __init__(self) -> None:
+        self._context = context = rclpy.Context()
+        try:
+            rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+            self._node = rclpy.create_node("skf_sim", context=context)
+        except RuntimeError as error:
+            cause = " ".join(str(error).split())
+            raise InputError(
+                f"ROS cannot start ({cause}): check ROS_DOMAIN_ID, or pass --no-ros"
+            ) from None
+        self._inbox: list[PoseWithCovarianceStamped] = []
+        self._node.create_subscription(PoseWithCovarianceStamped, _REGION, self._inbox.append, 1000)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self._node)
+
+    def meet(self, estimator: Process) -> None:
+        """Wait until the estimator knows of this node, so that no region goes unheard."""
+        handshake, deadline = Handshake(self._node, _REGION), time.monotonic() + _DISCOVERY_TIMEOUT
+        while not handshake.is_done():
+            self._spin(estimator)
+            if time.monotonic() > deadline:
                 raise InputError("DDS finds no node: check the firewall, or pass --no-ros")
+        if self._node.count_publishers(self._node.resolve_topic_name(_REGION)) > 1:
+            raise InputError("another skf_node is running: stop it, or set another ROS_DOMAIN_ID")
 
-    try:
-        yield messages()
-    finally:
-        executor.shutdown()
-        node.destroy_node()
-        context.try_shutdown()
+    def regions(
+        self, estimator: Process, simulator: Process
+    ) -> Iterator[PoseWithCovarianceStamped]:
+        """All that arrive until shortly after the simulator has ended."""
+        last = time.monotonic()
+        while time.monotonic() < last + _LAST_WORDS:
+            self._spin(estimator, simulator)
+            while self._inbox:
+                yield self._inbox.pop(0)
+                last = time.monotonic()
+            if simulator.poll() is None:
+                last = time.monotonic()
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self._node.destroy_node()
+        self._context.try_shutdown()
+
+    def _spin(self, estimator: Process, simulator: Process | None = None) -> None:
+        self._executor.spin_once(0.1)
+        if estimator.poll() is not None or (simulator and simulator.poll()):
+            raise InputError("a node stopped early: see its message above, or pass --no-ros")
 
 
 def _as_fix(message: PoseWithCovarianceStamped, origin: int, size: int) -> Fix:

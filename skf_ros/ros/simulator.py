@@ -14,6 +14,7 @@ from rosgraph_msgs.msg import Clock
 from skf_ros.errors import InputError
 from skf_ros.offline.scene import SIMULATOR, load_scene
 from skf_ros.offline.timetable import Moment, clock_origin, timetable
+from skf_ros.ros.handshake import Handshake
 from skf_ros.ros.inbox import Inbox, best_effort
 from skf_ros.ros.messages import to_time
 from skf_ros.ros.parameters import declare, given
@@ -26,8 +27,10 @@ from skf_ros.tracking.timeline import Now
 _ESTIMATES = "odometry/filtered"
 # Seconds between ticks of /clock while nothing else is sent.
 _TICK = 0.02
-# A subscriber may learn of a publisher this many seconds after the publisher learns of it.
+# Seconds for listeners to discover the topics, if no estimator is waited for.
 _SETTLING = 0.5
+# Seconds for listeners to get the last messages. Fast DDS repairs a loss within 3.
+_LAST_DELIVERY = 5
 # The most that is sent between two looks at signals and answers.
 _BATCH = 100
 
@@ -50,11 +53,12 @@ class Simulator(Node):
         self._due = self._next.stamp
         self._origin = clock_origin(scene, recording)
         self._is_playing = False
-        self._unheard_at = time.monotonic()
+        self._created_at = time.monotonic()
         self._clock_topic = scene.publish_clock and self.create_publisher(Clock, "/clock", 10)
         self._answers = Inbox(self) if scene.wait_for_estimator else None
         if self._answers:
             self._answers.subscribe(Odometry, _ESTIMATES, self._on_answer, best_effort(10))
+        self._handshake = Handshake(self, _ESTIMATES)
         self._requests, self._requests_due = SingleThreadedExecutor(), 0.0
         self._requests.add_node(self)
         self.get_logger().info(
@@ -77,6 +81,11 @@ class Simulator(Node):
             pause = _TICK
         self._rest(min(max(pause, 0.0), _TICK, timeout))
 
+    def destroy_node(self) -> None:
+        # Left to the garbage collector, the executor may print a traceback.
+        self._requests.shutdown()
+        super().destroy_node()
+
     def _rest(self, seconds: float) -> None:
         """An answer cuts it short. The executor is slow, so it is left only the services."""
         if self._answers:
@@ -89,12 +98,11 @@ class Simulator(Node):
             self._requests_due = time.monotonic() + _TICK
 
     def _start_when_heard(self) -> None:
-        if self._scene.wait_for_estimator and not (
-            self.count_publishers(self.resolve_topic_name(_ESTIMATES))
-            and all(sensor.get_subscription_count() for sensor in self._drivers.sensors)
-        ):
-            self._unheard_at = time.monotonic()
-        self._is_playing = time.monotonic() - self._unheard_at > _SETTLING
+        if self._scene.wait_for_estimator:
+            is_heard = all(sensor.get_subscription_count() for sensor in self._drivers.sensors)
+            self._is_playing = self._handshake.is_done() and is_heard
+        else:
+            self._is_playing = time.monotonic() - self._created_at > _SETTLING
         if self._is_playing and not self._scene.publish_clock:
             # By the ROS clock, unless that is simulated and has not begun.
             self._origin = (self.get_clock().now().nanoseconds or time.time_ns()) - self._due
@@ -123,7 +131,7 @@ class Simulator(Node):
 
     def _finish(self) -> None:
         for publisher in (*self._drivers.sensors, self._drivers.truth):
-            if not publisher.wait_for_all_acked(Duration(seconds=2)):
+            if not publisher.wait_for_all_acked(Duration(seconds=_LAST_DELIVERY)):
                 break
         self.get_logger().info("finished")
         rclpy.try_shutdown()
