@@ -11,7 +11,8 @@ from skf_ros.offline.scene import Scene, load_scene, scene_parameters, shipped
 from skf_ros.tracking.schema import flatten, reference
 
 # Parameters that are launch arguments too. One that is left empty is as in the file.
-_PARAMETERS = ("recording", "trajectory", "seed", "speed_factor", "loop", "frame_prefix")
+_TEXTS = ("recording", "trajectory", "frame_prefix")
+_VALUES = ("seed", "speed_factor", "loop")
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -21,7 +22,7 @@ def generate_launch_description() -> LaunchDescription:
         "params_file": ("", "The scene. Empty: config/sim.yaml, or the defaults for a recording."),
         "namespace": ("", "Namespace of the nodes and their topics."),
         "rviz": (str(has_rviz).lower(), "Start RViz. By default, if it is installed."),
-        **{name: ("", settings[name].description) for name in _PARAMETERS},
+        **{name: ("", settings[name].description) for name in (*_TEXTS, *_VALUES)},
     }
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
@@ -35,7 +36,8 @@ def _nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     file, namespace = given["params_file"], given["namespace"]
     parameters = scene_parameters(file, namespace) if file else {}
-    parameters |= {name: yaml.safe_load(given[name]) for name in _PARAMETERS if given[name]}
+    parameters |= {name: given[name] for name in _TEXTS if given[name]}
+    parameters |= {name: yaml.safe_load(given[name]) for name in _VALUES if given[name]}
     off_the_wall_clock = "recording" in parameters or parameters.get("speed_factor", 1) != 1
     clock = parameters.get("publish_clock", off_the_wall_clock)
     defaults = {"loop": True, "publish_clock": clock, "wait_for_estimator": clock}

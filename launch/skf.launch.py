@@ -2,6 +2,7 @@
 
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
@@ -24,16 +25,19 @@ def generate_launch_description() -> LaunchDescription:
 
 def _estimator(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    # launch_ros would pass over a missing file with a warning. The node says what is wrong.
-    arguments = ["--params-file", given["params_file"]]
-    for name in ("frame_prefix", "use_sim_time"):
-        arguments += ["--param", f"skf:{name}:={given[name]}"] if given[name] else []
+    changes: dict[str, object] = {}
+    if given["frame_prefix"]:
+        changes["frame_prefix"] = given["frame_prefix"]
+    if given["use_sim_time"]:
+        changes["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
     return [
         Node(
             package="skf_ros",
             executable="skf_node",
             namespace=given["namespace"] or None,
-            ros_arguments=arguments,
+            # Among `parameters`, a missing file would get no more than a warning.
+            ros_arguments=["--params-file", given["params_file"]],
+            parameters=[changes] if changes else None,
             output="screen",
         )
     ]
