@@ -7,6 +7,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
+from skf_ros.errors import InputError
 from skf_ros.offline.scene import Scene, load_scene, scene_parameters, shipped
 from skf_ros.tracking.schema import flatten, reference
 
@@ -16,12 +17,11 @@ _VALUES = ("seed", "speed_factor", "loop")
 
 
 def generate_launch_description() -> LaunchDescription:
-    has_rviz = "rviz2" in get_packages_with_prefixes()
     settings = dict(reference(Scene))
     arguments = {
         "params_file": ("", "The scene. Empty: config/sim.yaml, or the defaults for a recording."),
         "namespace": ("", "Namespace of the nodes and their topics."),
-        "rviz": (str(has_rviz).lower(), "Start RViz. By default, if it is installed."),
+        "rviz": (str(_has_rviz()).lower(), "Start RViz. By default, if it is installed."),
         **{name: ("", settings[name].description) for name in (*_TEXTS, *_VALUES)},
     }
     declared = [
@@ -31,9 +31,16 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription([*declared, OpaqueFunction(function=_nodes)])
 
 
+def _has_rviz() -> bool:
+    return "rviz2" in get_packages_with_prefixes()
+
+
 def _nodes(context: LaunchContext) -> list[Node]:
     """The scene is read here, since the estimator needs the stations of a recording too."""
     given = context.launch_configurations
+    # launch would find this out too late, and leave the other two nodes running.
+    if IfCondition(given["rviz"]).evaluate(context) and not _has_rviz():
+        raise InputError("the package rviz2 is not installed: install it, or pass rviz:=false")
     file, namespace = given["params_file"], given["namespace"]
     parameters = scene_parameters(file, namespace) if file else {}
     parameters |= {name: given[name] for name in _TEXTS if given[name]}
