@@ -49,13 +49,15 @@ class Diagnostics:
             return
         if alarms[0] is Status.TRACKING is not self._alarms[0]:
             self._node.get_logger().info("Tracking")
+        # Stations return one by one, and the last of them is no news.
+        all_silent = alarms[2] or self._alarms[2]
         self._alarms, self._sent = alarms, now.steady
         if awaits_clock:
             reports = [Report("estimate", "waiting for /clock, since use_sim_time is set")]
         else:
             self._check_topics(now.steady)
             reports = [*self._diagnosis.reports(now), self._topics]
-            self._log(reports, now.steady)
+            self._log(reports, now.steady, all_silent)
         if self._publisher.get_subscription_count():
             array = DiagnosticArray(status=[self._status(report) for report in reports])
             array.header.stamp = to_time(now.clock)
@@ -78,9 +80,8 @@ class Diagnostics:
             values=[KeyValue(key=key, value=value) for key, value in report.values.items()],
         )
 
-    def _log(self, reports: list[Report], steady: int) -> None:
+    def _log(self, reports: list[Report], steady: int, all_silent: bool) -> None:
         """Each problem once, and again no sooner than `_LOG_PERIOD` if it changes or returns."""
-        all_silent = self._alarms[2]
         current = {
             (report.name, kind): problem
             for report in reports

@@ -59,7 +59,9 @@ class SkfNode(LifecycleNode):
             self._requests.spin_once(timeout)
             return
         self._pipeline.turn(min(round(timeout * SECOND), _REQUEST_PERIOD))
-        if time.monotonic_ns() - self._answered >= _REQUEST_PERIOD:
+        # In the middle of an epoch, this would delay its fix.
+        period = _REQUEST_PERIOD * (2 if self._tracker.has_open_epoch else 1)
+        if time.monotonic_ns() - self._answered >= period:
             self._answer_requests()
             self._answered = time.monotonic_ns()
             self._follow_use_sim_time()

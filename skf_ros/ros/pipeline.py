@@ -62,7 +62,7 @@ class Pipeline:
             inbox.wait(min(tracker.patience(inbox.now), longest_wait))
             inbox.deliver()
         now = inbox.now
-        self._is_behind = False
+        self._is_behind = has_published = False
         while not self._is_behind:
             fix = tracker.step(now)
             if tracker.generation != self._generation:
@@ -70,12 +70,15 @@ class Pipeline:
             if fix is None:
                 break
             self.outputs.publish(fix)
+            has_published = True
             if self._transforms:
                 self._transforms.on_fix(fix)
             self._is_behind = time.monotonic_ns() - now.steady > _SLICE
         if self._transforms:
             self._transforms.update()
-        self.outputs.draw(now.steady)
+        # Markers take milliseconds, which the rest of an epoch should not wait for.
+        if has_published or not tracker.has_open_epoch:
+            self.outputs.draw(now.steady)
         self._diagnostics.update(now, inbox.awaits_clock)
 
     def _start_again(self) -> None:

@@ -78,6 +78,8 @@ class Tracker:
         self.generation = 0
         self._history_length = round(settings.history_length * SECOND)
         self._sensor_timeout = round(settings.sensor_timeout * SECOND)
+        # The scale of delays that are put up with. A short timeout must not make a hiccup count.
+        self._tolerance = max(self._sensor_timeout, SECOND)
         self._epoch_timeout = round(settings.epoch_timeout * SECOND)
         self._period = round(SECOND / settings.frequency)
         self._estimator = Estimator(settings)
@@ -160,6 +162,10 @@ class Tracker:
         soon = self._timeline.is_holding or self.is_coasting(now)
         return min(self._period // 4, SECOND // 40) if soon else self._sensor_timeout // 10
 
+    @property
+    def has_open_epoch(self) -> bool:
+        return bool(self._open)
+
     def is_coasting(self, now: Now) -> bool:
         """Whether all stations have been silent for `sensor_timeout`."""
         heard = None if self._open else self._heard
@@ -232,7 +238,7 @@ class Tracker:
         # Nobody steers by a fast replay, so there a loss does more harm than a delay.
         stamp, arrival = self._heard or (0, now)
         is_fast_replay = stamp - entry.epoch.stamp > 2 * (arrival.steady - entry.opened)
-        return 2 * self._sensor_timeout if is_fast_replay else self._sensor_timeout // 2
+        return 2 * self._tolerance if is_fast_replay else self._tolerance // 2
 
     def _forget(self) -> None:
         newest = self._timeline.newest
@@ -264,8 +270,8 @@ class Tracker:
         if fix.stamp <= self._published:
             if self._behind_since is None:
                 self._behind_since = now.steady
-            is_far_behind = self._published - fix.stamp > 2 * self._sensor_timeout
-            if not is_far_behind or now.steady - self._behind_since < self._sensor_timeout:
+            is_far_behind = self._published - fix.stamp > 2 * self._tolerance
+            if not is_far_behind or now.steady - self._behind_since < self._tolerance:
                 return None
             self.notices.append(
                 "The stamps stood still while the clock ran, so the output's stamps step back "

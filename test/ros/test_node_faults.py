@@ -249,7 +249,7 @@ def test_backlog_past_its_capacity_is_shed_and_it_says_so(rig, probe):
     fields["station_field"] = "name[]"
     parameters = {f"stations.{name}.position": place for name, place in places.items()}
     parameters |= {f"inputs.uwb.{key}": value for key, value in fields.items()}
-    node = rig(parameters | {"sensor_timeout": 0.1, "epoch_timeout": 0.0, "frequency": 0.001})
+    node = rig(parameters | {"sensor_timeout": 1.0, "epoch_timeout": 0.0})
     publisher = probe.publisher(JointState, "ranges")
     message, sent = JointState(name=list(places), position=[20.0] * len(places)), []
 
@@ -260,11 +260,10 @@ def test_backlog_past_its_capacity_is_shed_and_it_says_so(rig, probe):
             publisher.publish(message)
 
     probe.until(lambda: node.fixes, lambda: send(1))
-    send(400)
-    node.status("estimate", lambda status: "overloaded: shed" in status.message)
+    node.status("estimate", lambda status: "overloaded: shed" in status.message, lambda: send(20))
     node.await_log("overloaded")
-    flood = sent[-1]
-    probe.until(lambda: node.stamps[-1] > flood, lambda: send(1))
+    flood = len(sent)
+    probe.until(lambda: node.stamps[-1] in sent[flood:], lambda: send(1))
 
     assert len(node.fixes) < len(sent)
     assert position_of(node.fixes[-1]) == pytest.approx((0, 0), abs=0.1)
