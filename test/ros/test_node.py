@@ -10,7 +10,6 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-from geometry_msgs.msg import PointStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import DescribeParameters, GetParameters
@@ -85,22 +84,6 @@ def test_missing_reading_does_not_hold_the_rest_up(rig):
     epochs[-1].pop()
 
     node.assert_as_offline(node.play(epochs)[-1:], epochs)
-
-
-def test_total_station_gives_three_dimensions_from_points(rig, probe):
-    station = {"stations.station_1.measures": ["point"], "stations.station_2.measures": ["range"]}
-    node = rig(station | {"dimensions": 3, "epoch_timeout": 0.0})
-    publisher, message = probe.publisher(PointStamped, "station_1/point"), PointStamped()
-    message.point.x, message.point.y, message.point.z = 4.0, 3.0, 2.0
-
-    def send():
-        message.header.stamp = probe.node.get_clock().now().to_msg()
-        publisher.publish(message)
-
-    probe.until(lambda: len(node.regions) > 3, send)
-    assert node.regions[-1].pose.pose.position.z == pytest.approx(2, abs=0.05)
-    assert position_of(node.regions[-1]) == pytest.approx((-6, 3), abs=0.05)
-    assert np.linalg.eigvalsh(block(node.regions[-1].pose, 3)).min() > 0
 
 
 def test_two_ranges_are_ambiguous_until_a_pose_is_given(rig, probe):

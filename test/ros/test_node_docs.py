@@ -1,0 +1,107 @@
+"""The manual against the running nodes: its tables of topics, and its worked examples."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from geometry_msgs.msg import PointStamped
+from rclpy.node import NodeNameNonExistentError
+from rig import PATIENT, position_of
+
+from skf_ros.ros.transforms import HAS_TF2
+
+DOCS = Path(__file__).parents[2] / "docs"
+EVERY_TOPIC = {
+    "stations.NAME.position": [0.0, 0.0],
+    "stations.NAME.measures": ["range", "bearing", "point"],
+    "odometry.topic": "odom",
+}
+OWN_TO_ROS = re.compile("rcl_interfaces|lifecycle_msgs|type_description_interfaces")
+
+
+def section(page, heading):
+    return (DOCS / page).read_text(encoding="utf-8").split(f"## {heading}\n")[1].split("\n## ")[0]
+
+
+@pytest.fixture
+def example(tmp_path):
+    def save(heading):
+        text = re.search("```yaml\n(.*?)```", section("robot.md", heading), re.DOTALL)[1]
+        (tmp_path / "example.yaml").write_text(text, encoding="utf-8")
+        return tmp_path / "example.yaml"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("executable", "name", "heading", "parameters"),
+    [
+        ("skf_node", "skf", "Topics and services of the estimator", {"use_sim_time": True}),
+        (
+            "simulator_node",
+            "simulator",
+            "Topics of the simulator",
+            {"publish_clock": True, "wait_for_estimator": True},
+        ),
+    ],
+    ids=["estimator", "simulator"],
+)
+def test_reference_lists_the_topics_that_there_are(
+    start, probe, namespace, executable, name, heading, parameters
+):
+    start(executable, EVERY_TOPIC | parameters)
+    rows = re.findall(r"^\| `(\S+)` \| `(\S+)` \| (\w+) ", section("reference.md", heading), re.M)
+    listed = {
+        (f"{namespace}/{topic.replace('~', name).lstrip('/')}", message, kind)
+        for topic, message, kind in rows
+        if HAS_TF2 or not message.startswith("tf2")
+    }
+    queries = {
+        "In": probe.node.get_subscriber_names_and_types_by_node,
+        "Out": probe.node.get_publisher_names_and_types_by_node,
+        "Service": probe.node.get_service_names_and_types_by_node,
+    }
+
+    def found():
+        try:
+            return {
+                (topic, message, kind)
+                for kind, query in queries.items()
+                for topic, (message, *_) in query(name, namespace)
+                if not OWN_TO_ROS.match(message)
+            }
+        except NodeNameNonExistentError:
+            return set()
+
+    probe.until(lambda: len(found()) >= len(listed))
+    assert found() == listed, f"correct the table '{heading}' in docs/reference.md"
+
+
+def test_uwb_example_tracks_a_vehicle(rig, probe, example):
+    node = rig(PATIENT, file=example("UWB anchors and wheel odometry"))
+    epochs = node.drive(3)
+    messages = node.play(epochs)
+
+    node.assert_as_offline(messages, epochs)
+    assert math.dist(position_of(messages[-1]), node.run.positions[-1][:2]) < 0.3
+
+
+def test_total_station_example_gives_three_dimensions_from_points(rig, probe, example):
+    node = rig(file=example("A total station"))
+    publisher, message = probe.publisher(PointStamped, "total_station/point"), PointStamped()
+    message.point.x, message.point.y, message.point.z = 20.0, 5.0, -0.5
+
+    def send():
+        message.header.stamp = probe.node.get_clock().now().to_msg()
+        publisher.publish(message)
+
+    probe.until(lambda: len(node.regions) > 3, send)
+    pose = node.regions[3].pose
+    assert position_of(node.regions[3]) == pytest.approx((95, 220), abs=0.01)
+    assert pose.pose.position.z == pytest.approx(11.1, abs=0.01)
+    assert np.linalg.eigvalsh(np.reshape(pose.covariance, (6, 6))[:3, :3]).min() > 0
