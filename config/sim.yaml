@@ -1,5 +1,5 @@
 # The demo: a vehicle drives a figure of eight between two stations whose readings are biased.
-# Units are metres, seconds and anticlockwise radians. docs/simulation.md lists what can be set.
+# Units are metres, seconds and anticlockwise radians. docs/reference.md lists all settings.
 
 # The rig. Both nodes read this: the simulator makes errors as large as the estimator expects.
 /**:

@@ -40,6 +40,8 @@ class Simulator(Node):
 
     def __init__(self) -> None:
         super().__init__(SIMULATOR)
+        # First, since Kilted calls `destroy_node` even if what follows fails.
+        self._requests, self._requests_due = SingleThreadedExecutor(), 0.0
         self._scene, recording = load_scene(given(self))
         scene = self._scene
         declare(self, scene)
@@ -59,7 +61,6 @@ class Simulator(Node):
         if self._answers:
             self._answers.subscribe(Odometry, _ESTIMATES, self._on_answer, best_effort(10))
         self._handshake = Handshake(self, _ESTIMATES)
-        self._requests, self._requests_due = SingleThreadedExecutor(), 0.0
         self._requests.add_node(self)
         self.get_logger().info(
             f"playing {scene.recording or scene.trajectory} at {scene.speed_factor:g} × real time"
