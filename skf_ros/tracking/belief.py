@@ -41,7 +41,7 @@ class Unrest(NamedTuple):
         return Unrest(fading * self.squares + squares, fading * self.readings + len(residuals))
 
     def excess(self, usual: float) -> float:
-        """How many times the usual mean square it is, and at least 1. One usual reading damps it."""
+        """Mean square ÷ the usual one, and at least 1. One usual reading damps it."""
         return max((self.squares / usual**2 + 1) / (self.readings + 1), 1.0)
 
 

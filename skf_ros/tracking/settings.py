@@ -74,7 +74,6 @@ class Vehicle:
     sensor_offset_bound: float = _error(
         0.0, "Largest error of that place, which all readings share. It widens the output.", "m"
     )
-    time_bound: float = _error(0.0, "Largest error of time that all readings share. Likewise.", "s")
     max_speed: float = setting(2.0, "Top speed, for when motion is not known.", "m/s", above=0)
     max_yaw_rate: float = setting(1.5, "Top yaw rate, for the same.", "rad/s", above=0)
 
@@ -152,10 +151,9 @@ class Settings:
         at_most=1,
         live=True,
     )
-
     usual_residual: float | None = setting(
         None,
-        "RMS of residual ÷ gate on a good run. The output widens by as much as it is exceeded.",
+        "RMS of residual ÷ gate on a good run. At n times this, the output widens n² times.",
         above=0,
         at_most=1,
         live=True,

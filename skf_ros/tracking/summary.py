@@ -49,7 +49,7 @@ def fix_of(
         if stamp > belief.wheels.expiry(odometry):
             variance = settings.vehicle.max_speed**2
         spread = variance * identity(layout.dimensions)
-    position = _widened(settings, belief, estimate.project(layout.position), velocity)
+    position = _widened(settings, belief, estimate.project(layout.position))
     region = position.region(settings.confidence, settings.criterion)
     if settings.allow_for_curvature and residuals:
         distance = parts.distance(residuals[0].station, centre)
@@ -78,16 +78,15 @@ def _sag(region: Array, distance: float) -> Bound | None:
     return Bound(sag * np.array([across]), round=False)
 
 
-def _widened(settings: Settings, belief: Belief, position: Estimate, velocity: Array) -> Estimate:
-    """With the errors that move all readings alike, so that the filter can never see them.
+def _widened(settings: Settings, belief: Belief, position: Estimate) -> Estimate:
+    """With the error that moves all readings alike, and wider while residuals are unusual.
 
+    Residuals show only the part of an error that differs between readings, hence the square.
     Nothing here feeds back into the filter, and so nothing can run away.
     """
-    vehicle, stack = settings.vehicle, position._stack
-    if vehicle.sensor_offset_bound or vehicle.time_bound:
-        late = vehicle.time_bound * velocity
-        shared = vehicle.sensor_offset_bound**2 * identity(len(late)), late[:, None] * late
-        stack = np.concatenate((stack, shared))
+    stack = position._stack
+    if shared := settings.vehicle.sensor_offset_bound:
+        stack = np.concatenate((stack, shared**2 * identity(stack.shape[1])[None]))
     if settings.usual_residual:
-        stack = stack * belief.unrest.excess(settings.usual_residual)
+        stack = stack * belief.unrest.excess(settings.usual_residual) ** 2
     return Estimate._of(position.centre, stack)
