@@ -6,6 +6,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from skf_ros.errors import InputError
+from skf_ros.offline.folder import TABLES, find_table
 from skf_ros.offline.loading import load
 from skf_ros.offline.recording import Recording
 from skf_ros.tracking.schema import LARGEST_NUMBER
@@ -37,6 +39,16 @@ def load_recording(args: argparse.Namespace, settings: Settings) -> Recording:
     for note in recording.notes:
         print(f"skf: {note}", file=sys.stderr)
     return recording
+
+
+def refuse_overwriting_inputs(args: argparse.Namespace, *outputs: Path | None) -> None:
+    tables = (find_table(args.recording, stem) for stem in TABLES)
+    inputs = (args.recording, args.config, args.stations, *tables)
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this run already reads or writes it; choose another name")
+        taken.add(path.resolve())
 
 
 def number(text: str) -> float:

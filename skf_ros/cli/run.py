@@ -12,11 +12,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from skf_ros.cli.arguments import add_recording_arguments, load_recording, number
+from skf_ros.cli.arguments import (
+    add_recording_arguments,
+    load_recording,
+    number,
+    refuse_overwriting_inputs,
+)
 from skf_ros.errors import InputError
 from skf_ros.offline.agreement import channels, judge
 from skf_ros.offline.estimates import write_estimates
-from skf_ros.offline.folder import TABLES, find_table
 from skf_ros.offline.output import replacing
 from skf_ros.offline.parameters import load_settings
 from skf_ros.offline.progress import progress
@@ -51,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _refuse_overwriting_inputs(args)
+    refuse_overwriting_inputs(args, args.output, args.plot, args.report)
     settings = load_settings(args.config)
     if args.initial_pose:
         settings = updated(settings, {"initial.pose": args.initial_pose})
@@ -85,16 +89,6 @@ def run(args: argparse.Namespace) -> int:
     stream = sys.stderr if args.output == Path("/dev/stdout") else sys.stdout
     print(*_summary(args.output, fixes, recording, settings.confidence), sep="\n", file=stream)
     return 0
-
-
-def _refuse_overwriting_inputs(args: argparse.Namespace) -> None:
-    tables = (find_table(args.recording, stem) for stem in TABLES)
-    inputs = (args.recording, args.config, args.stations, *tables)
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, (args.output, args.plot, args.report)):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this run already reads or writes it; choose another name")
-        taken.add(path.resolve())
 
 
 def _with_progress(fixes: Iterable[Fix], recording: Recording) -> Iterable[Fix]:

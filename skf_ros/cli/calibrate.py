@@ -1,0 +1,62 @@
+"""Fit a parameter file to a run with ground truth.
+
+Finds offsets, scales, time offsets, each σ and bound, the motion's noise and the vehicle's
+height. The node and `skf run` take the file as it is. What -c sets otherwise is kept.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from itertools import count
+from pathlib import Path
+
+from skf_ros.cli.arguments import (
+    add_recording_arguments,
+    load_recording,
+    number,
+    refuse_overwriting_inputs,
+)
+from skf_ros.errors import InputError
+from skf_ros.offline.calibration import STAGES, calibrate
+from skf_ros.offline.calibration.writing import parameter_file, verdict
+from skf_ros.offline.output import replacing
+from skf_ros.offline.parameters import load_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write")
+    add(
+        "--bearing-from",
+        choices=("station", "vehicle"),
+        help="who measures the angles, in its own frame (default: whichever fits)",
+    )
+    add(
+        "--sensor-offset",
+        type=number,
+        nargs=2,
+        metavar=("X", "Y"),
+        help="the sensor's place ahead of and left of the truth's point, in metres "
+        "(default: fitted, if the filter has a heading)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    refuse_overwriting_inputs(args, args.output)
+    settings, stage_numbers = load_settings(args.config), count(1)
+
+    def report(stage: str) -> None:
+        print(f"[{next(stage_numbers)}/{STAGES}] {stage}", file=sys.stderr, flush=True)
+
+    with replacing(args.output) as output:
+        recording = load_recording(args, settings)
+        try:
+            result = calibrate(recording, settings, args.bearing_from, args.sensor_offset, report)
+        except InputError as error:
+            raise InputError(f"{args.recording}: {error}") from None
+        output.write_text(parameter_file(result, args.recording.resolve().name), encoding="utf-8")
+    stream = sys.stderr if args.output == Path("/dev/stdout") else sys.stdout
+    print(f"Wrote {args.output}.", *verdict(result), sep="\n", file=stream)
+    return 0

@@ -1,0 +1,108 @@
+"""The filter itself, run over stretches of the calibration run to see what some settings do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skf_ros.core.shapes import Array, chi_square
+from skf_ros.errors import InputError
+from skf_ros.offline.calibration.path import TruePath
+from skf_ros.offline.recording import Recording
+from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.readings import SECOND
+from skf_ros.tracking.schema import updated
+from skf_ros.tracking.settings import Settings
+from skf_ros.tracking.tracker import track
+
+_STRETCHES = 5
+# What a reading and a row of odometry cost, in epochs.
+_READING_COST, _ODOMETRY_COST = 0.05, 0.04
+# A stretch counts from this share of it on, but after this many seconds at the latest.
+_SETTLING_SHARE, _SETTLING_TIME = 0.2, 3.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The fixes that count, and the truth's offset from each."""
+
+    fixes: list[Fix]
+    offsets: Array
+
+    @property
+    def clipped_rmse(self) -> float:
+        """The RMSE with the very worst errors clipped, which are often the truth's own fault."""
+        squares = (self.offsets**2).sum(axis=1)
+        return float(np.sqrt(squares.clip(max=np.percentile(squares, 99.7)).mean()))
+
+    def depths(self, factor: float, confidence: float) -> Array:
+        """With each set scaled by `factor`, how far out in its region the truth is: 1 is the rim.
+
+        The region is (a + b)(k² C/a + S/b), where a and b are the roots of the two traces.
+        """
+        covariances, sets = self._shapes
+        size = self.offsets.shape[1]
+        terms = np.array([chi_square(confidence, len(sets[0])) * covariances, factor**2 * sets])
+        roots = np.sqrt(np.trace(terms, axis1=2, axis2=3))[..., None, None] + 1e-12
+        regions = (roots.sum(axis=0) * (terms / roots).sum(axis=0))[:, :size, :size]
+        scaled = np.linalg.solve(regions + 1e-18 * np.eye(size), self.offsets[..., None])[..., 0]
+        return np.sqrt(np.abs((scaled * self.offsets).sum(axis=1)))
+
+    @cached_property
+    def _shapes(self) -> Array:
+        return np.array([(fix.covariance, fix.set_shape) for fix in self.fixes]).swapaxes(0, 1)
+
+    @property
+    def major(self) -> float:
+        return float(np.median([fix.region_axes[0] for fix in self.fixes]))
+
+    @property
+    def residual(self) -> float:
+        """The RMS of residual ÷ gate."""
+        shares = [r.innovation / r.tolerance for fix in self.fixes for r in fix.residuals]
+        return float(np.sqrt(np.mean(np.square(shares).clip(max=1)))) if shares else 0.0
+
+
+class Replay:
+    """Evenly spread stretches that cost about `budget` epochs, or the whole run if it costs less.
+
+    The truth gives each stretch its start, as `--initial-pose` would.
+    """
+
+    def __init__(self, recording: Recording, path: TruePath, budget: int) -> None:
+        self._path, self._parts = path, list(_stretches(recording, path, budget))
+
+    def __call__(self, settings: Settings) -> Outcome:
+        fixes: list[Fix] = []
+        for part in self._parts:
+            first, last = part.readings[0].stamp, part.readings[-1].stamp
+            settled = first + min(_SETTLING_SHARE * (last - first), _SETTLING_TIME * SECOND)
+            time = np.array([(first - self._path.origin) / SECOND])
+            pose = [*self._path.positions(time)[0, :2], self._path.yaws(time)[0]]
+            start = updated(settings, {"initial.pose": [x for x in pose if np.isfinite(x)]})
+            fixes += (fix for fix in track(start, part.items) if fix.stamp >= settled)
+        stamps = np.array([fix.stamp for fix in fixes], dtype=np.int64)
+        truths = self._path.positions((stamps - self._path.origin) / SECOND)[
+            :, : settings.dimensions
+        ]
+        known = np.isfinite(truths).all(axis=1)
+        if not known.any():
+            raise InputError("no estimate could be compared with the truth: record a longer run")
+        centres = np.array([fix.centre[: truths.shape[1]] for fix in fixes])
+        return Outcome([fixes[index] for index in np.flatnonzero(known)], (truths - centres)[known])
+
+
+def _stretches(recording: Recording, path: TruePath, budget: int) -> Iterator[Recording]:
+    stamps = np.unique([reading.stamp for reading in recording.readings])
+    cost = len(stamps) + _READING_COST * len(recording.readings)
+    share = budget / (cost + _ODOMETRY_COST * len(recording.odometry))
+    stamps = stamps[np.isfinite(path.points((stamps - path.origin) / SECOND))]
+    if share >= 1:
+        yield recording.between(int(stamps[0]), int(stamps[-1]))
+        return
+    for block in np.array_split(stamps, min(_STRETCHES, len(stamps))):
+        spare = int(len(block) * (1 - share) / 2)
+        yield recording.between(int(block[spare]), int(block[-1 - spare]))

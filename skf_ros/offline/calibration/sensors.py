@@ -1,0 +1,158 @@
+"""The systematic errors of the readings: scale, offsets, time offsets and the sensor's place.
+
+What all stations share is fitted first. A station gets a value of its own only where that pays
+clearly, since a value that merely fits this run's path does harm on the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from skf_ros.core.shapes import Array
+from skf_ros.offline.calibration.path import TruePath
+from skf_ros.offline.calibration.residuals import Series, centred, own_parts, residuals
+from skf_ros.offline.calibration.robust import lasting_median, spread, wrapped
+from skf_ros.tracking.schema import updated
+from skf_ros.tracking.settings import Settings
+
+_SAMPLES = 8000
+# A fit is kept if it shrinks the residuals to these shares.
+_SHARED_PAYS, _OWN_PAYS = 0.98, 0.7
+_LIMITS = {"time_offset": (-1, 1), "range_scale": (0.5, 2), "ahead": (-10, 10), "left": (-10, 10)}
+
+Values = Mapping[str, float]
+
+
+def fit_sensors(
+    settings: Settings, all_series: Sequence[Series], path: TruePath, fit_lever: bool
+) -> Settings:
+    """`settings` with the systematic errors that these readings show."""
+    sample = [series.thinned(max(_SAMPLES // len(all_series), 200)) for series in all_series]
+    has_ranges = any(series.channel == "range" for series in sample)
+    first = {"time_offset": 0.0, **({"range_scale": 1.0} if has_ranges else {})}
+    choices = [settings]
+    if has_ranges and settings.station_defaults.bearing_from == "vehicle":
+        choices.append(for_all_stations(settings, {"range_is_depth": True}))
+
+    fits: list[tuple[float, Settings, dict[str, float]]] = []
+    for choice in choices:
+        misses = _misses(choice, sample, path)
+        best = _fitted(misses, first, {})
+        if fit_lever:
+            best = _if_it_pays(misses, best, {"ahead": 0.0, "left": 0.0}, _SHARED_PAYS)
+        for name, neutral in first.items():
+            plain = {**best, name: neutral}
+            best = plain if _size(misses, best) > _SHARED_PAYS * _size(misses, plain) else best
+        fits.append((_size(misses, best) / _SHARED_PAYS ** (2 * len(fits)), choice, dict(best)))
+    _, settings, shared = min(fits, key=lambda fit: fit[0])
+    if "ahead" in shared:
+        lever = [shared.pop("ahead"), shared.pop("left")]
+        settings = updated(settings, {"vehicle.sensor_offset": lever})
+    settings = for_all_stations(settings, shared)
+
+    changes: dict[str, object] = {}
+    for name in {series.station for series in sample}:
+        own_series = [series for series in sample if series.station == name]
+        if min(len(series.times) for series in own_series) < 100:
+            continue
+        misses, own = _misses(settings, own_series, path), dict(shared)
+        for key in shared:
+            own = dict(_if_it_pays(misses, own, {key: own[key]}, _OWN_PAYS, alone=True))
+        changes.update({f"stations.{name}.{key}": value for key, value in own.items()})
+    return _with_offsets(updated(settings, changes), all_series, path)
+
+
+def for_all_stations(settings: Settings, values: Mapping[str, object]) -> Settings:
+    """The settings with these values as the stations' defaults, and no station's own."""
+    groups = ["station_defaults", *(f"stations.{name}" for name in settings.stations)]
+    return updated(settings, {f"{g}.{key}": value for g in groups for key, value in values.items()})
+
+
+def _misses(
+    settings: Settings, sample: Sequence[Series], path: TruePath
+) -> Callable[[Values], dict[str, Array]]:
+    """A function from trial values to each channel's residuals, less each station's offset."""
+
+    def misses(values: Values) -> dict[str, Array]:
+        own = dict(values)
+        trial = settings
+        if "ahead" in own:
+            lever = own.pop("ahead"), own.pop("left")
+            trial = replace(settings, vehicle=replace(settings.vehicle, sensor_offset=lever))
+        by_channel: dict[str, list[Array]] = {}
+        for series in sample:
+            station = replace(settings.stations[series.station], **own)  # type: ignore[arg-type]
+            rest, _ = centred(series, residuals(series, station, trial, path))
+            by_channel.setdefault(series.channel, []).append(rest)
+        return {channel: np.concatenate(parts) for channel, parts in by_channel.items()}
+
+    return misses
+
+
+def _size(misses: Callable[[Values], dict[str, Array]], values: Values) -> float:
+    """The geometric mean of the channels' mean absolute residuals, with outliers clipped."""
+    sizes = [np.abs(m).clip(max=4 * spread(m)).mean() + 1e-12 for m in misses(values).values()]
+    return float(np.exp(np.mean(np.log(sizes))))
+
+
+def _fitted(misses: Callable[[Values], dict[str, Array]], free: Values, fixed: Values) -> Values:
+    """Robust least squares, twice, since the scale of the residuals shrinks with the first fit."""
+    low, high = np.array([_LIMITS[name] for name in free]).T
+    point = np.array(list(free.values()))
+
+    def values(numbers: Array) -> Values:
+        return {**fixed, **dict(zip(free, numbers.tolist()))}
+
+    def scaled(numbers: Array, scales: Values) -> Array:
+        return np.concatenate([m / scales[c] for c, m in misses(values(numbers)).items()])
+
+    def slopes(numbers: Array, scales: Values) -> Array:
+        """Over steps wide enough to see past the truth's jitter."""
+        steps = np.diag([0.03 if name == "time_offset" else 0.003 for name in free])
+        rises = [scaled(numbers + s, scales) - scaled(numbers - s, scales) for s in steps]
+        return np.column_stack(rises) / (2 * steps.diagonal())
+
+    for _ in range(2):
+        scales = {channel: 2 * spread(m) for channel, m in misses(values(point)).items()}
+        options = {"loss": "cauchy", "max_nfev": 8, "ftol": 1e-3, "args": (scales,)}
+        point = least_squares(scaled, point, slopes, (low, high), "dogbox", **options).x
+    return values(point)
+
+
+def _if_it_pays(
+    misses: Callable[[Values], dict[str, Array]],
+    before: Values,
+    more: Values,
+    share: float,
+    alone: bool = False,
+) -> Values:
+    after = _fitted(misses, more, before) if alone else _fitted(misses, {**before, **more}, {})
+    return after if _size(misses, after) < share * _size(misses, before) else before
+
+
+def _with_offsets(settings: Settings, all_series: Sequence[Series], path: TruePath) -> Settings:
+    """Each channel's common offset, and the part of each station's own that lasts."""
+    for channel in sorted({series.channel for series in all_series}):
+        key = f"{channel}_offset"
+        settings = for_all_stations(settings, {key: 0.0})
+        parts = {
+            s.station: centred(s, residuals(s, settings.stations[s.station], settings, path))
+            for s in all_series
+            if s.channel == channel
+        }
+        # Each station that measures angles has a zero of its own, and the vehicle has just one.
+        is_shared = channel == "range" or settings.station_defaults.bearing_from == "vehicle"
+        common = float(np.median([median for _, median in parts.values()])) if is_shared else 0.0
+        chosen = [series for series in all_series if series.channel == channel]
+        rests = own_parts(chosen, [rest for rest, _ in parts.values()]) if is_shared else None
+        changes = {}
+        for index, (name, (rest, median)) in enumerate(parts.items()):
+            apart = median - common if channel == "range" else wrapped(np.array(median - common))
+            own = lasting_median((rests[index] if rests else rest) + apart)
+            changes[f"stations.{name}.{key}"] = common + own
+        settings = updated(for_all_stations(settings, {key: common}), changes)
+    return settings

@@ -1,0 +1,92 @@
+"""The settings that only a replay can tell: the motion's noise, and the bounds that hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from skf_ros.offline.calibration.replay import Outcome
+from skf_ros.tracking.schema import updated, walk
+from skf_ros.tracking.settings import Settings
+
+Trial = Callable[[Settings], Outcome]
+
+# The search starts at twice the measured noise, since real motion is not white. Each step from
+# there must lower the error by this factor, or it would only fit this run's chance events.
+_FIRST_STEP, _MOST_STEPS, _STEP_COST = 1, 4, 1.015
+# The region is this many times what holds 95 % of the run, whose own tail is too thin to go by.
+_MARGIN = 2.1
+# The error that all readings share starts at this share of the region.
+_SHARED = 0.3
+# Bounds are scaled within these limits. They never vanish, or no bias would be allowed for.
+_LEAST_FACTOR, _MOST_FACTOR = 0.2, 100.0
+_BOUNDS, _GIVEN = ("_bound", "_bound_per_metre"), ("height_bound", "position_bound")
+
+
+def tune_motion(settings: Settings, trial: Trial) -> Settings:
+    """Double or halve each group of motion noise for as long as that lowers the error."""
+    groups: list[tuple[str, ...]] = [("motion.acceleration_",)]
+    if settings.uses_odometry:
+        groups = [("odometry.speed_", "odometry.slip_"), ("odometry.yaw_rate_", "odometry.turn_")]
+
+    def doubled(steps: tuple[int, ...]) -> Settings:
+        factors = {start: 2.0**step for group, step in zip(groups, steps) for start in group}
+        changes = {
+            name: factor * value
+            for name, _, value in walk(settings)
+            for start, factor in factors.items()
+            if name in (f"{start}sigma", f"{start}bound")
+        }
+        return updated(settings, changes)
+
+    @cache
+    def cost(steps: tuple[int, ...]) -> float:
+        distance = sum(abs(step - _FIRST_STEP) for step in steps)
+        return trial(doubled(steps)).clipped_rmse * _STEP_COST**distance
+
+    best = (_FIRST_STEP,) * len(groups)
+    for _ in range(_MOST_STEPS):
+        near = [(*best[:i], s + d, *best[i + 1 :]) for i, s in enumerate(best) for d in (1, -1)]
+        if (better := min(best, *near, key=cost)) == best:
+            break
+        best = better
+    return doubled(best)
+
+
+def size_bounds(settings: Settings, quick: Trial, thorough: Trial) -> Settings:
+    """Scale the fitted bounds alike until the region holds with a margin. Each σ stays as it is.
+
+    Bounds move the gate, and so the usual residual, which is why it takes two rounds.
+    """
+    outcome = quick(settings)
+    settings = updated(settings, {"vehicle.sensor_offset_bound": _SHARED * outcome.major})
+    least = _LEAST_FACTOR
+    for trial in (quick, thorough):
+        settings = updated(settings, {"usual_residual": max(outcome.residual, 0.01)})
+        factor = _factor_needed(trial(settings), settings.confidence, least)
+        changes = {
+            name: factor * value
+            for name, declared, value in walk(settings)
+            if name.endswith(_BOUNDS) and not name.endswith(_GIVEN) and value != declared.default
+        }
+        settings, least = updated(settings, changes), least / factor
+        outcome = quick(settings) if trial is quick else outcome
+    return settings
+
+
+def _factor_needed(outcome: Outcome, confidence: float, least: float) -> float:
+    """Misses come in spells, so a run may show only half of those that `confidence` allows."""
+
+    def shortfall(factor: float) -> float:
+        depths = outcome.depths(factor, confidence)
+        usual, rare = np.quantile(depths, [min(0.95, confidence), (1 + confidence) / 2])
+        return float(max(_MARGIN * usual, rare) - 1)
+
+    if shortfall(least) <= 0:
+        return least
+    if shortfall(_MOST_FACTOR) >= 0:
+        return _MOST_FACTOR
+    return float(brentq(shortfall, least, _MOST_FACTOR, rtol=1e-3))
