@@ -54,7 +54,8 @@ def calibrate(
 
     report("Checking the stations")
     misfits = find_misfits(fitted, all_series, path)
-    if misfits:  # They have bent the fit, and the fit has bent what is said of them.
+    # Misfits bend the fit, and the fit bends what is said of them, so both are done again.
+    for _ in range(2 if misfits else 0):
         suspects = {misfit.station for misfit in misfits}
         sound = [series for series in all_series if series.station not in suspects]
         fitted = fit_sensors(settings, sound, path, fit_lever) if sound else settings
