@@ -52,6 +52,14 @@ def test_a_robots_own_parameter_file_is_a_scene(tmp_path):
         assert {reading.station for reading in recording.readings} == set(scene.stations) != set()
 
 
+def test_the_vehicle_starts_at_an_initial_pose_unless_the_path_has_a_centre():
+    told = {"initial.pose": [3.0, -4.0, 2.0], "duration": 1}
+    truth = load_scene(told)[1].truth
+    assert [*truth.positions[0], truth.yaws[0]] == pytest.approx([3, -4, 2])
+    truth = load_scene(told | {"centre": [0.0, 0.0]})[1].truth
+    assert truth.positions[0] == pytest.approx([7, 0])
+
+
 def test_a_drivers_topic_gives_way_to_the_standard_ones():
     driver = {"topic": "uwb", "type": "a/msg/B", "station": "a", "range": "distance"}
     inputs = {f"inputs.uwb.{key}": value for key, value in driver.items()}

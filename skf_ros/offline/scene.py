@@ -73,7 +73,8 @@ def load_scene(parameters: Mapping[str, object]) -> tuple[Scene, Recording]:
     if not (scene.stations or scene.recording):
         scene = build(Scene, scene_parameters(shipped("sim.yaml")) | dict(parameters))
     if not scene.recording:
-        return replace(scene, inputs={}), synthetic_lap(scene, 0)
+        scene = _from_initial_pose(replace(scene, inputs={}))
+        return scene, synthetic_lap(scene, 0)
     recording = load(scene.recording, scene)
     if scene.duration:
         first = recording.readings[0].stamp
@@ -84,6 +85,19 @@ def load_scene(parameters: Mapping[str, object]) -> tuple[Scene, Recording]:
 def synthetic_lap(scene: Scene, lap: int) -> Recording:
     run = simulate(scene, scene, lap)
     return Recording(run.readings, {}, run.odometry, Truth(run.stamps, run.positions, run.yaws))
+
+
+def _from_initial_pose(scene: Scene) -> Scene:
+    """The path moved to start where the estimator is told that it does, unless it has a centre."""
+    if scene.centre or not scene.initial.pose:
+        return scene
+    x, y, *yaw = scene.initial.pose
+    start = replace(scene, centre=(0.0, 0.0), duration=1 / scene.rate)
+    if yaw:
+        turn = yaw[0] - float(simulate(start, start).yaws[0])
+        start = replace(start, rotation=start.rotation + turn)
+    east, north = simulate(start, start).positions[0, :2].tolist()
+    return replace(scene, centre=(x - east, y - north), rotation=start.rotation)
 
 
 def _measuring(scene: Scene, recording: Recording) -> Scene:
