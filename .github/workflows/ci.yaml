@@ -44,3 +44,5 @@ jobs:
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon build
           colcon test --return-code-on-test-failure --event-handlers console_direct+
+          # colcon also succeeds if every test was skipped.
+          grep -q ' name="test_launch"' build/skf_ros/pytest.xml
