@@ -58,7 +58,8 @@ def run(args: argparse.Namespace) -> int:
 
     picture_format(args.plot)
     # So that the nodes are stopped, and no half-written picture stays.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(ending, signal.default_int_handler)
     with replacing(args.plot) as picture:
         scene, recording = _scene(args)
         nodes = None if args.no_ros else _nodes(scene, recording)
