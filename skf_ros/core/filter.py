@@ -43,7 +43,7 @@ class Filter:
     linearisation: "first_order", "second_order" or "sigma_point".
     set_shape: "ellipsoids" merges the smallest terms into an ellipsoid; "zonotope" keeps every
         term a segment, and merges into a box.
-    max_terms: how many terms the set keeps. A zonotope keeps at least one for each component.
+    max_terms: the most terms that the set keeps. A zonotope keeps at least one for each component.
     max_iterations, tolerance: where the search for the gain stops. Any gain is valid.
     """
 
@@ -123,9 +123,10 @@ class Filter:
         if is_zonotope:
             stack = np.concatenate((stack[:1], as_segments(stack[1:])))
         merged_count = size if is_zonotope else 1
-        kept = max(self.max_terms - merged_count, 0)
-        if len(stack) <= 1 + kept + merged_count:
+        if len(stack) <= 1 + max(self.max_terms, merged_count):
             return stack
+        # Leaving room for the next steps' terms spares them a merge of their own.
+        kept = max(self.max_terms - self.max_terms // 4 - merged_count, 0)
         weight = self._weight(size)
         if kept:
             squares = stack.reshape(len(stack), -1).dot(weight.ravel())

@@ -28,11 +28,16 @@ _NARROW = 0.15
 
 
 def corrected(
-    parts: Assembly, state: State, readings: Sequence[Reading], model: StationModel
+    parts: Assembly,
+    state: State,
+    reaches: tuple[float, float],
+    readings: Sequence[Reading],
+    model: StationModel,
 ) -> tuple[State, tuple[Residual, ...]]:
     """The state after the readings that pass the gate, which are `model`'s first channels.
 
-    A reading passes if |innovation| ≤ Σ √(h S_i hᵀ) + its bound + k √(h C hᵀ + σ²).
+    A reading passes if |innovation| ≤ Σ √(h S_i hᵀ) + its bound + k √(h C hᵀ + σ²) + its bend.
+    The bends follow from `reaches`, the Gaussian's and the set's, which are zero to ignore them.
     """
     prior, layout = state
     skf, k, count = parts.filter(layout), parts.gate_sigmas, len(model.channels)
@@ -42,8 +47,7 @@ def corrected(
 
     squares = squared_extents(prior._stack, jacobian)
     extents = np.sqrt(squares[1:]).sum(axis=0).tolist()
-    curved = parts.settings.allow_for_curvature
-    bends = _bends(parts, prior, model, prior.centre) if curved else [0.0] * count
+    bends = _bends(model, prior.centre, *reaches) if any(reaches) else [0.0] * count
     residuals, kept, channels = [], [], []
     is_bent = is_changed = False
     rows = zip(model.geometry(prior.centre).bounds, bends, squares[0].tolist(), extents)
@@ -72,8 +76,7 @@ def corrected(
     return State(posterior, layout), tuple(residuals)
 
 
-def _bends(parts: Assembly, estimate: Estimate, model: StationModel, point: Array) -> list[float]:
-    gaussian, bounded = states.reaches(estimate, model.rig.layout.position, parts.sigmas)
+def _bends(model: StationModel, point: Array, gaussian: float, bounded: float) -> list[float]:
     return [
         _bend(channel, distance, gaussian + max(bounded - _NARROW * distance, 0.0))
         for channel, distance in zip(model.channels, model.geometry(point).distances)
@@ -116,7 +119,7 @@ def _curved_update(
 
     sigmas = np.array([channel.sigma or _LEAST_SIGMA for channel in model.channels])
     allowed = model.geometry(point).bounds + parts.sigmas * sigmas
-    if (_bends(parts, result, model, point) <= allowed).all():
+    if (_bends(model, point, *states.reaches(result, position, parts.sigmas)) <= allowed).all():
         return result
     axes = np.zeros((position.stop, len(point)))
     axes[:, position] = semi_axes(result.project(position).region(parts.settings.confidence))

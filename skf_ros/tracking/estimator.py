@@ -17,7 +17,7 @@ from skf_ros.tracking.correction import corrected
 from skf_ros.tracking.fix import Fix, Residual, Status
 from skf_ros.tracking.prediction import predicted, rolled
 from skf_ros.tracking.readings import SECOND, Odometry, Reading
-from skf_ros.tracking.recovery import LOST, is_wider, judged, searched
+from skf_ros.tracking.recovery import LOST, breadth, judged, searched
 from skf_ros.tracking.settings import Settings
 from skf_ros.tracking.summary import fix_of
 from skf_ros.tracking.travel import Travel, Wheels
@@ -90,10 +90,12 @@ class Estimator:
         state, wheels = predicted(parts, belief, stamp)
         residuals: tuple[Residual, ...] = ()
         heard = dict(belief.heard)
-        prior = Belief(belief.status, state, stamp, wheels, heard)
-        is_placed = readings and belief.status is not Status.AMBIGUOUS
-        if state and is_placed and not is_wider(parts, prior, readings, LOST):
-            state, residuals = self._corrected(state, wheels, stamp, readings)
+        vagueness, reaches = 0.0, (0.0, 0.0)
+        if state and readings and self.settings.allow_for_curvature:
+            reaches = states.reaches(state.estimate, state.layout.position, parts.sigmas)
+            vagueness = breadth(parts, state, heard, readings, sum(reaches))
+        if state and readings and belief.status is not Status.AMBIGUOUS and vagueness < LOST:
+            state, residuals = self._corrected(state, reaches, wheels, stamp, readings)
             for reading, residual in zip(readings, residuals):
                 key = reading.station, reading.channel
                 before = 0 if residual.accepted or key not in heard else heard[key].rejections
@@ -105,7 +107,7 @@ class Estimator:
         if self.settings.usual_residual:
             unrest = unrest.after(elapsed, residuals)
         belief = Belief(belief.status, state, stamp, wheels, heard, unrest, *belief[6:])
-        belief = searched(parts, judged(parts, belief, residuals, elapsed), readings)
+        belief = searched(parts, judged(parts, belief, residuals, elapsed), readings, vagueness)
         return belief, fix_of(self._parts, belief.state, belief, stamp, residuals)
 
     def coast(self, belief: Belief, stamp: int) -> Fix | None:
@@ -113,7 +115,12 @@ class Estimator:
         return fix_of(self._parts, predicted(self._parts, belief, stamp)[0], belief, stamp)
 
     def _corrected(
-        self, state: State, wheels: Wheels, stamp: int, readings: Sequence[Reading]
+        self,
+        state: State,
+        reaches: tuple[float, float],
+        wheels: Wheels,
+        stamp: int,
+        readings: Sequence[Reading],
     ) -> tuple[State, tuple[Residual, ...]]:
         parts, settings = self._parts, self.settings
         channels = [parts.channels[reading.station, reading.channel] for reading in readings]
@@ -128,7 +135,7 @@ class Estimator:
             channels.append(parts.height_channel(settings.vehicle.height_bound))
         speed, _, yaw_rate = wheels.rates(settings.odometry, stamp)
         model = StationModel(parts.rig(state.layout), channels, speed, yaw_rate)
-        state, residuals = corrected(parts, state, readings, model)
+        state, residuals = corrected(parts, state, reaches, readings, model)
         if state.layout.has_compass:
             state = states.with_compass_read(parts, state)
         return state, residuals

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 from skf_ros.tracking import states
 from skf_ros.tracking.assembly import Assembly
-from skf_ros.tracking.belief import Belief, Heard
+from skf_ros.tracking.belief import Belief, Heard, State
 from skf_ros.tracking.fix import Residual, Status
 from skf_ros.tracking.locate import Candidate, covering, locate
 from skf_ros.tracking.prediction import drifted
@@ -42,8 +42,13 @@ def judged(
     return belief._replace(status=Status.CONTRADICTED, state=state, discord=discord)
 
 
-def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Belief:
-    """The belief, started afresh if it needs that and the latest readings allow it."""
+def searched(
+    parts: Assembly, belief: Belief, readings: Sequence[Reading], vagueness: float
+) -> Belief:
+    """The belief, started afresh if it needs that and the latest readings allow it.
+
+    `vagueness` is the `breadth` of the prediction.
+    """
     stamp, state, settings = belief.stamp, belief.state, parts.settings
     if stamp is None or not readings:
         return belief
@@ -54,7 +59,7 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
         return belief
     is_placed = state is not None and belief.status is not Status.AMBIGUOUS
     is_refuted = any(belief.heard[r.station, r.channel].rejections >= _PERSISTENT for r in readings)
-    if is_placed and not is_refuted and not is_wider(parts, belief, readings, VAGUE):
+    if is_placed and not is_refuted and vagueness < VAGUE:
         return belief
 
     recent = {key: h for key, h in belief.heard.items() if stamp - h.reading.stamp <= patience}
@@ -68,7 +73,7 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
     elif is_placed and state:
         prior = state.estimate.project(position)
         inside = [c for c in candidates if prior.holds(c.pose.centre[position])]
-        candidates = inside if inside or not is_wider(parts, belief, readings, LOST) else candidates
+        candidates = inside if inside or vagueness < LOST else candidates
         widest = states.reach(prior, position, parts.sigmas) / 2
     # Stations that take turns would make every start look ambiguous for a moment.
     is_early = is_new and len({name for name, _ in recent}) < len(settings.stations)
@@ -86,15 +91,25 @@ def searched(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Be
     return belief._replace(status=status, state=state, heard=heard, discord=0.0)
 
 
-def is_wider(parts: Assembly, belief: Belief, readings: Sequence[Reading], share: float) -> bool:
-    """Whether the region reaches this share of the way to every station that is being heard."""
-    if not parts.settings.allow_for_curvature or belief.state is None:
-        return False
-    estimate, layout = belief.state
-    limit = states.reach(estimate, layout.position, parts.sigmas) / share
+def breadth(
+    parts: Assembly,
+    state: State,
+    heard: Mapping[tuple[str, str], Heard],
+    readings: Sequence[Reading],
+    radius: float,
+) -> float:
+    """A radius, as a share of the distance to the furthest station that is being heard.
+
+    A share under `VAGUE` may come out too high, as nothing hangs on it.
+    """
+    centre, furthest = state.estimate.centre, 1e-9
     latest = readings[0].stamp - parts.settings.sensor_timeout * SECOND
-    recent = (heard.reading for heard in belief.heard.values() if heard.reading.stamp >= latest)
-    return all(parts.distance(r.station, estimate.centre) < limit for r in chain(readings, recent))
+    for reading in chain(readings, (entry.reading for entry in heard.values())):
+        if reading.stamp >= latest:
+            furthest = max(furthest, parts.distance(reading.station, centre))
+            if radius < VAGUE * furthest:
+                break
+    return radius / furthest
 
 
 def _candidates(
