@@ -39,6 +39,7 @@ class Arrival(NamedTuple):
     now: Now
     is_unstamped: bool
     offset: int | None
+    is_refused: bool = False
 
 
 class Verdict(NamedTuple):
@@ -140,9 +141,12 @@ class Timeline:
                 if leader:
                     # In a fast replay, those after the leader must not be left behind.
                     latest = max(latest, stray.item.stamp + self._lead)
-            elif self._has_expired(stray, now) or len(held) - count > _MOST_HELD * 0.9:
+                continue
+            is_gone = self._has_expired(stray, now) or len(held) - count > _MOST_HELD * 0.9
+            if not stray.is_refused and (is_gone or self._is_suspect(stray, now)):
                 verdict.refused.append(stray)
-            else:
+                stray = stray._replace(is_refused=True)
+            if not is_gone:
                 self._held.append(stray)
         return verdict
 
@@ -240,6 +244,13 @@ class Timeline:
             if 0 < stamp - earlier <= _CREDIBLE_GAP:
                 stamp = earlier
         return stamp
+
+    def _is_suspect(self, stray: Arrival, now: Now) -> bool:
+        """Whether to report it now. It is still held, as a slow feed takes long to show a jump."""
+        if self.newest is None or now.steady - stray.now.steady < 3 * _HOLD:
+            return False
+        is_credible = 0 < stray.item.stamp - self.newest <= _CREDIBLE_GAP
+        return not is_credible or self._advanced.steady > stray.now.steady
 
     def _has_expired(self, stray: Arrival, now: Now) -> bool:
         longest = _CONTEST if stray.is_unstamped else _LONGEST_HOLD

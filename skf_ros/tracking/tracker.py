@@ -194,7 +194,7 @@ class Tracker:
             self._restart()
         for item in verdict.released:
             self._insert(item, now)
-        for item, arrival, is_unstamped, offset in verdict.refused:
+        for item, arrival, is_unstamped, offset, _ in verdict.refused:
             if offset is not None and not self._timeline.is_vouched:
                 self.health.records[source_of(item)].offsets.append(offset)
             is_ahead = item.stamp > (self._timeline.newest or arrival.clock)

@@ -39,6 +39,16 @@ def test_one_wild_stamp_is_dropped_and_changes_nothing(start, when, stamp, why):
     assert why.value in bench.report("station b").message
 
 
+@pytest.mark.parametrize("seconds", [3600, -5], ids=["future", "old"])
+def test_wild_stamp_just_before_a_silence_is_soon_counted_and_only_once(seconds):
+    items = drive(1)
+    wild = items[-1].stamp, Reading(TODAY + seconds * SECOND, "b", "range", 5.0)
+    bench = Bench().play([*punctual(items), wild], then=1)
+
+    assert sum(bench.drops.values()) == 1
+    assert sum(bench.wait(40).drops.values()) == 1
+
+
 def test_stragglers_before_a_blackout_are_no_jump():
     items = drive(5)
     stragglers = [(TODAY + 3 * SECOND, item) for item in items if within(item, 0, 0.5)]
