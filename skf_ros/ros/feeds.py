@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 
 from skf_ros.errors import InputError
 from skf_ros.ros.messages import message_type
+from skf_ros.ros.wire import reader
 from skf_ros.tracking.decoding import ODOMETRY
 from skf_ros.tracking.inputs import Source
 from skf_ros.tracking.readings import Drop
@@ -32,15 +36,26 @@ class Feed:
                 "digits, '_' and '/', and start each part with a letter"
             ) from None
         source.decode(self.type(), 0)
+        self._read = self._quick_reader()
+        self.is_raw = self._read is not None
         self._is_heard = False
         self._error = ""
+
+    def _quick_reader(self) -> Callable[[bytes], Any] | None:
+        """A reader of the message's bytes, if there is one that gives every field that is named."""
+        if read := reader(self.type):
+            with suppress(InputError):
+                self.source.decode(read(serialize_message(self.type())), 0)
+                return read
+        return None
 
     def on_message(self, message: Any, now: Now) -> None:
         self._is_heard = True
         try:
+            message = self._read(message) if self._read else message
             items, drops = self.source.decode(message, now.clock)
-        except InputError as error:
-            self._error = str(error)
+        except (InputError, struct.error, RuntimeError) as error:
+            self._error = f"topic {self.topic}: {error}"
             items, drops = [], [(self.topic, Drop.INVALID)]
         for item in items:
             if self._tracker.add(item, now) and self.on_believed:

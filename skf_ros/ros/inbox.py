@@ -50,7 +50,7 @@ class Inbox:
     def __init__(self, node: Node) -> None:
         self._node, self._group = node, _Hidden()
         self._subscriptions: list[Any] = []
-        self._readers: list[tuple[Any, Any, Handler]] = []
+        self._readers: list[tuple[Any, Any, bool, Handler]] = []
         self._wait_set: Any = None
         self._looked = Now(0, 0)
         self.is_simulated = bool(node.get_parameter("use_sim_time").value)
@@ -72,12 +72,15 @@ class Inbox:
             return Now(self._simulated_time or 0, self._looked.steady)
         return self._looked
 
-    def subscribe(self, message_type: Any, topic: str, handler: Handler, qos: QoSProfile) -> None:
+    def subscribe(
+        self, message_type: Any, topic: str, handler: Handler, qos: QoSProfile, raw: bool = False
+    ) -> None:
+        """With `raw`, the handler gets each message's bytes."""
         subscription = self._node.create_subscription(
             message_type, topic, lambda _: None, qos, callback_group=self._group
         )
         self._subscriptions.append(subscription)
-        self._readers.append((subscription.handle.take_message, message_type, handler))
+        self._readers.append((subscription.handle.take_message, message_type, raw, handler))
         count, context = len(self._readers), self._node.context.handle
         self._wait_set = rclpy_implementation.WaitSet(count, 0, 0, 0, 0, 0, context)
 
@@ -113,8 +116,8 @@ class Inbox:
         count = -1
         while count < len(batch) < _LARGEST_BATCH:
             count, self._looked = len(batch), Now(time.time_ns(), time.monotonic_ns())
-            for take, message_type, handler in self._readers:
-                if taken := take(message_type, False):
+            for take, message_type, raw, handler in self._readers:
+                if taken := take(message_type, raw):
                     # Some middleware gives no time of receipt. Its order is then that of taking.
                     batch.append((taken[1]["received_timestamp"], handler, taken[0]))
         batch.sort(key=itemgetter(0))

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from skf_ros.ros.markers import Markers
-from skf_ros.ros.messages import FixMessages
+from skf_ros.ros.wire import FixMessages
 from skf_ros.tracking.fix import Fix
 from skf_ros.tracking.readings import SECOND
 from skf_ros.tracking.settings import Settings

@@ -16,6 +16,7 @@ from skf_ros.ros.inbox import Inbox, best_effort
 from skf_ros.ros.messages import read_pose
 from skf_ros.ros.outputs import Outputs
 from skf_ros.ros.transforms import HAS_TF2, Transforms
+from skf_ros.tracking.fix import Fix
 from skf_ros.tracking.readings import SECOND
 from skf_ros.tracking.timeline import Now
 from skf_ros.tracking.tracker import Tracker
@@ -25,6 +26,7 @@ _QUEUE = 4000
 _SHORTEST_QUEUE = 100
 # While it works off a backlog, the node looks up this often for new messages and requests.
 _SLICE = SECOND // 50
+_END_OF_TIME = 2**31 * SECOND
 
 
 class Pipeline:
@@ -44,7 +46,7 @@ class Pipeline:
             )
         qos = best_effort(max(_QUEUE // max(len(feeds), 1), _SHORTEST_QUEUE))
         for feed in feeds:
-            self._inbox.subscribe(feed.type, feed.source.topic, feed.on_message, qos)
+            self._inbox.subscribe(feed.type, feed.source.topic, feed.on_message, qos, feed.is_raw)
             if self._transforms and not feed.source.stations:
                 feed.on_believed = self._transforms.on_odometry
         self._generation = tracker.generation
@@ -69,10 +71,8 @@ class Pipeline:
                 self._start_again()
             if fix is None:
                 break
-            self.outputs.publish(fix)
+            self._publish(fix)
             has_published = True
-            if self._transforms:
-                self._transforms.on_fix(fix)
             self._is_behind = time.monotonic_ns() - now.steady > _SLICE
         if self._transforms:
             self._transforms.update()
@@ -80,6 +80,15 @@ class Pipeline:
         if has_published or not tracker.has_open_epoch:
             self.outputs.draw(now.steady)
         self._diagnostics.update(now, inbox.awaits_clock)
+
+    def _publish(self, fix: Fix) -> None:
+        if abs(fix.stamp) >= _END_OF_TIME:
+            text = "The stamps are beyond what a ROS message holds: check the stations' clocks"
+            self._node.get_logger().warning(text, throttle_duration_sec=10.0)
+            return
+        self.outputs.publish(fix)
+        if self._transforms:
+            self._transforms.on_fix(fix)
 
     def _start_again(self) -> None:
         self._generation = self._tracker.generation

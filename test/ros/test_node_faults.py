@@ -135,6 +135,16 @@ def test_future_and_zero_stamps_neither_freeze_nor_reset_it(rig):
     assert_increasing(node.stamps)
 
 
+def test_first_stamp_at_the_end_of_time_does_not_stop_it(rig):
+    node = rig({"epoch_timeout": 0.02, "sensor_timeout": 0.2})
+    last = 2**31 * SECOND - 1
+    node.send(Reading(last, "station_1", channel, 1.0) for channel in ("range", "bearing"))
+    node.await_log("beyond what a ROS message holds")
+    Live(node).until_fixes(5)
+
+    assert position_of(node.fixes[-1]) == pytest.approx((0, 5), abs=0.1)
+
+
 def test_station_whose_clock_is_off_is_named_with_the_offset(rig):
     node = rig({"epoch_timeout": 0.02})
     live = Live(node)

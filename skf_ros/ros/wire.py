@@ -1,0 +1,134 @@
+"""The busiest messages as the bytes that ROS sends, in its CDR encoding.
+
+Converting a message to or from Python objects takes several times as long as receiving or
+sending it, and for one epoch about half as long as the filter.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped, Vector3Stamped
+from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Range
+
+from skf_ros.tracking.fix import Fix
+from skf_ros.tracking.readings import SECOND
+
+# For what is not estimated: large, so that a filter downstream gives it no weight.
+UNKNOWN_VARIANCE = 1e6
+
+# Four bytes name the encoding. Each number after them is aligned to its own size from there.
+_START = 4
+_LITTLE_ENDIAN = b"\0\1"
+# A header is a stamp, and a frame's name after its length.
+_HEADER = struct.Struct("<iII")
+_LIMITS_AND_RANGE, _VECTOR = struct.Struct("<3f"), struct.Struct("<3d")
+
+
+class _Stamp(NamedTuple):
+    sec: int
+    nanosec: int
+
+
+class _Header(NamedTuple):
+    stamp: _Stamp
+
+
+class _Vector(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+
+class _Range(NamedTuple):
+    header: _Header
+    min_range: float
+    max_range: float
+    range: float
+
+
+class _Vector3Stamped(NamedTuple):
+    header: _Header
+    vector: _Vector
+
+
+class _PointStamped(NamedTuple):
+    header: _Header
+    point: _Vector
+
+
+def reader(message_type: Any) -> Callable[[bytes], Any] | None:
+    """For a standard sensor message: from its bytes to the fields that hold its reading."""
+    if message_type not in (Range, Vector3Stamped, PointStamped):
+        return None
+    stamped = _PointStamped if message_type is PointStamped else _Vector3Stamped
+
+    def read(data: bytes) -> Any:
+        if not data.startswith(_LITTLE_ENDIAN):
+            return deserialize_message(data, message_type)
+        sec, nanosec, frame_length = _HEADER.unpack_from(data, _START)
+        header, end = _Header(_Stamp(sec, nanosec)), _HEADER.size + frame_length
+        if message_type is Range:
+            # Past one byte of `radiation_type` and four of `field_of_view`.
+            return _Range(header, *_LIMITS_AND_RANGE.unpack_from(data, _aligned(end + 1, 4) + 4))
+        return stamped(header, _Vector(*_VECTOR.unpack_from(data, _aligned(end, 8))))
+
+    return read
+
+
+def _aligned(offset: int, size: int) -> int:
+    return _START + offset + -offset % size
+
+
+class _Blank:
+    """A message that ends in `count` doubles, the first of which are a pose and its covariance."""
+
+    def __init__(self, message: Any, frame: str, count: int) -> None:
+        # ROS itself lays the message out, and a number that is easy to find shows where.
+        message.header.frame_id, message.pose.pose.position.x = frame, math.pi
+        self._data = bytearray(serialize_message(message))
+        first = self._data.rindex(struct.pack("d", math.pi))
+        self.numbers = np.frombuffer(self._data, float, count, first)
+        self.covariance = self.numbers[7:43].reshape(6, 6)
+        self._first = first
+
+    def placed(self, fix: Fix) -> bytes:
+        x, y, z = (*fix.centre.tolist(), 0.0)[:3]
+        turn = 0.0, 0.0, math.sin(fix.yaw / 2), math.cos(fix.yaw / 2)
+        struct.pack_into("iI", self._data, _START, *divmod(fix.stamp, SECOND))
+        struct.pack_into("7d", self._data, self._first, x, y, z, *turn)
+        return bytes(self._data)
+
+
+class FixMessages:
+    """Each fix as an Odometry and as a region message."""
+
+    def __init__(self, map_frame: str, base_link_frame: str) -> None:
+        self._region = _Blank(PoseWithCovarianceStamped(), map_frame, 43)
+        self._odometry = _Blank(Odometry(child_frame_id=base_link_frame), map_frame, 85)
+        self._twist = self._odometry.numbers[43:49]
+        self._twist_covariance = self._odometry.numbers[49:].reshape(6, 6)
+        self._twist_covariance[2:, 2:] = UNKNOWN_VARIANCE * np.eye(4)
+
+    def odometry(self, fix: Fix) -> bytes:
+        """The centre with the covariance C + S, and the twist in the vehicle's frame."""
+        size, covariance = len(fix.centre), self._odometry.covariance
+        covariance[:size, :size] = fix.covariance + fix.set_shape
+        covariance[5, 5] = fix.yaw_variance
+        cos, sin = math.cos(fix.yaw), math.sin(fix.yaw)
+        turn = np.array(((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)))[:size, :size]
+        self._twist[:size], self._twist[5] = turn.dot(fix.velocity), fix.yaw_rate
+        self._twist_covariance[:size, :size] = turn.dot(fix.velocity_covariance).dot(turn.T)
+        return self._odometry.placed(fix)
+
+    def region(self, fix: Fix) -> bytes:
+        """The centre, with the region's shape matrix in the position block."""
+        size = len(fix.centre)
+        self._region.covariance[:size, :size] = fix.region
+        return self._region.placed(fix)
