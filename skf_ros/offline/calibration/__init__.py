@@ -22,7 +22,7 @@ from skf_ros.tracking.settings import Settings
 
 STAGES = 4
 # Epochs in each replay. The region's size hangs on rare moments, so it gets more of the run.
-_QUICK, _THOROUGH = 2500, 8000
+_QUICK, _THOROUGH = 3000, 8000
 
 
 class Calibration(NamedTuple):

@@ -18,8 +18,6 @@ from skf_ros.tracking.schema import updated
 from skf_ros.tracking.settings import Settings
 
 _FEWEST_READINGS, _FEWEST_TICKS = 20, 25
-# Once systematic errors are out, the EKF's gain gives the best centre. The rest is found anew.
-_FRESH = {"eta": 0.0, "vehicle.sensor_offset_bound": 0.0}
 _OTHER_SIDE = {"station": "vehicle", "vehicle": "station"}
 
 
@@ -33,7 +31,9 @@ class Survey(NamedTuple):
 def survey(recording: Recording, settings: Settings, bearing_from: str | None) -> Survey:
     if recording.truth is None:
         raise InputError("there is no truth: add a truth.csv, or name a bag's with --truth-topic")
-    settings = updated(replace(recording.configure(settings), usual_residual=None), _FRESH)
+    # An earlier calibration's widening would pass for this one's error.
+    vehicle = replace(settings.vehicle, sensor_offset_bound=0.0)
+    settings = recording.configure(replace(settings, usual_residual=None, vehicle=vehicle))
     path = TruePath(recording)
     all_series = list(series_of(recording, settings, path))
     count = sum(len(series.times) for series in all_series)

@@ -20,10 +20,10 @@ _FIRST_STEP, _MOST_STEPS, _STEP_COST = 1, 4, 1.015
 # The region is this many times what holds 95 % of the run, whose own tail is too thin to go by.
 _MARGIN = 2.1
 # The error that all readings share starts at this share of the region.
-_SHARED = 0.3
+_SHARED = 0.4
 # Bounds are scaled within these limits. They never vanish, or no bias would be allowed for.
-_LEAST_FACTOR, _MOST_FACTOR = 0.2, 100.0
-_BOUNDS, _GIVEN = ("_bound", "_bound_per_metre"), ("height_bound", "position_bound")
+_LEAST_FACTOR, _MOST_FACTOR = 0.15, 100.0
+_BOUNDS = "_bound", "_bound_per_metre"
 
 
 def tune_motion(settings: Settings, trial: Trial) -> Settings:
@@ -64,13 +64,15 @@ def size_bounds(settings: Settings, quick: Trial, thorough: Trial) -> Settings:
     outcome = quick(settings)
     settings = updated(settings, {"vehicle.sensor_offset_bound": _SHARED * outcome.major})
     least = _LEAST_FACTOR
+    # The survey is the user's. In 3-D the height's bound is no error, but where the vehicle goes.
+    kept = ("position_bound", "height_bound")[: settings.dimensions - 1]
     for trial in (quick, thorough):
         settings = updated(settings, {"usual_residual": max(outcome.residual, 0.01)})
         factor = _factor_needed(trial(settings), settings.confidence, least)
         changes = {
             name: factor * value
             for name, declared, value in walk(settings)
-            if name.endswith(_BOUNDS) and not name.endswith(_GIVEN) and value != declared.default
+            if name.endswith(_BOUNDS) and not name.endswith(kept) and value != declared.default
         }
         settings, least = updated(settings, changes), least / factor
         outcome = quick(settings) if trial is quick else outcome
