@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from skf_ros.errors import InputError
 from skf_ros.offline.parameters import format_parameters, load_settings, read_parameters
-from skf_ros.tracking.schema import build, flatten, updated
+from skf_ros.tracking.schema import build, flatten, updated, walk
 from skf_ros.tracking.settings import Settings
 
 TOP = "/**:\n  ros__parameters:\n"
@@ -183,3 +183,11 @@ def test_settings_survive_a_file_with_numpy_values_and_inheritance(write):
 def test_a_wrong_setting_names_itself_and_the_fix(write, line, message):
     with pytest.raises(InputError, match=rf"\.yaml: .*{message}"):
         load_settings(write(f"{TOP}    {line}\n"))
+
+
+def test_dump_of_a_running_node_loads_again():
+    original = build(Settings, {"stations.a.position": [1.0, 2.0], "alert_limit": 2.0})
+    dumped = {name: "null" if value in (None, ()) else value for name, _, value in walk(original)}
+    assert build(Settings, dumped) == original
+    with pytest.raises(InputError, match="'confidence' is 'null'"):
+        build(Settings, {"confidence": "null"})

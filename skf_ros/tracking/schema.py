@@ -57,6 +57,9 @@ class Setting:
 
     def parse(self, name: str, value: object) -> Any:
         """Return `value` as the declared type, or raise an error that names the fix."""
+        # `ros2 param dump` writes what is not set as null, which ROS reads back as text.
+        if isinstance(value, str) and value == "null" and self.default in (None, ()):
+            return self.default
         try:
             if not self.is_list:
                 return self._parse_item(value)
