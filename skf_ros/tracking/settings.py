@@ -202,7 +202,7 @@ class Settings:
     )
     sensor_timeout: float = setting(1.0, "A station is silent after this long.", "s", above=0)
     epoch_timeout: float = setting(
-        0.02, "Longest wait for the other readings of one instant.", "s", at_least=0, at_most=10
+        0.05, "Longest wait for the other readings of one instant.", "s", at_least=0, at_most=10
     )
     history_length: float = setting(
         1.0, "Late readings are replayed up to this age.", "s", at_least=0, at_most=600
