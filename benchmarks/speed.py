@@ -1,6 +1,6 @@
 """How fast the filter and `skf run` are, each as a ratio to a rival in the same run.
 
-    python benchmarks/speed.py [--node]
+    python benchmarks/speed.py [--no-node]
 
 Rivals take turns and are timed by CPU time, so other load on the machine matters little. Their
 results are checked, so none can win by skipping work. It prints a Markdown table.
@@ -238,9 +238,13 @@ def row(work, against, ours, theirs, target=None, faster=False):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--epochs", type=int, default=20_000, help="length of `skf run`'s input")
-    parser.add_argument("--node", action="store_true", help="also measure the node; needs ROS")
+    parser.add_argument("--no-node", action="store_true", help="leave out what needs ROS")
     arguments = parser.parse_args()
     parts = [cycle_rows(), station_rows(), process_rows(arguments.epochs)]
+    if not arguments.no_node:
+        from node_speed import measure
+
+        parts.append(measure())
     rows = [line for part in tqdm(parts, leave=False, disable=None) for line in part]
     for line in [("Work", "Rival", "Ours", "Rival's", "Ratio", "Target"), ["---"] * 6, *rows]:
         print(f"| {' | '.join(line)} |")
