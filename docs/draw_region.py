@@ -30,14 +30,14 @@ def main(path: str | Path) -> None:
     figure = Figure(figsize=(8, 3.9), constrained_layout=True)
     axes = figure.subplots()
     axes.plot(*estimate.centre, "k+", markersize=10, label="centre")
-    axes.fill(*outline(estimate), "#8ab8e0", zorder=1, label="set: where biases can put the mean")
-    axes.plot(*outline(point.widened(gaussian)), "C1", label="Gaussian ellipse at 99 %")
+    axes.fill(*outline(estimate), "#f5c77e", zorder=1, label="set: where biases can put the mean")
+    axes.plot(*outline(point.widened(gaussian)), "C0", label="Gaussian ellipse at 99 %")
     axes.fill(*outline(estimate.widened(gaussian)), "#dcefdc", zorder=0, label="their exact sum")
     axes.plot(*outline(region), "C2", linewidth=2, label="region: an ellipse around the sum")
     # The sum is what the Gaussian ellipse sweeps as its centre moves over the set.
     corner = Estimate(max(estimate.outline(), key=lambda p: p[0] - p[1]), [0, 0], [gaussian])
-    axes.plot(*outline(corner), "C1:", label="the same, about a corner of the set")
-    axes.plot(*corner.centre, "C1.")
+    axes.plot(*outline(corner), "C0:", label="the same, about a corner of the set")
+    axes.plot(*corner.centre, "C0.")
     axes.set(aspect="equal", xlabel="x, m", ylabel="y, m")
     handles, labels = axes.get_legend_handles_labels()
     order = [0, 1, 2, 5, 3, 4]
