@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from skf_ros.cli import main
 from skf_ros.errors import InputError
 from skf_ros.offline.loading import load
-from skf_ros.offline.parameters import load_settings
+from skf_ros.offline.parameters import format_parameters, load_settings
 from skf_ros.tracking.readings import SECOND, Drop, Odometry, Reading
 from skf_ros.tracking.schema import build
 from skf_ros.tracking.settings import Settings
@@ -294,3 +295,18 @@ def test_a_real_bag_with_a_custom_message_gives_its_recordings_track(shared):
     np.testing.assert_allclose(tracks[0][:, :2], tracks[1][:, :2], atol=0.001)
     # The folder's truth has fewer samples.
     np.testing.assert_allclose(tracks[0][:, 2:], tracks[1][:, 2:], atol=0.015)
+
+
+def test_a_real_bag_calibrates_and_the_file_still_reads_it(shared, tmp_path, capsys):
+    spec = {"topic": "/uwb_endorange_info", "type": "uwb_driver/UwbRange", "range": "distance"}
+    spec["station_field"] = "responder_id"
+    given, fitted = tmp_path / "driver.yaml", tmp_path / "rig.yaml"
+    given.write_text(format_parameters({f"inputs.uwb.{key}": value for key, value in spec.items()}))
+    bag = [str(shared / "samples" / "ntu_uwb.bag"), "--truth-topic", "/vicon_xb/viconPoseTopic"]
+    stations = ["--stations", str(shared / "recordings" / "ntu_uwb" / "stations.csv")]
+    first = ["-c", str(given), "-o", str(fitted), "--end", "20"]
+    assert main(["calibrate", *bag, *stations, *first]) == 0
+    capsys.readouterr()
+    rest = ["-c", str(fitted), "-o", str(tmp_path / "estimates.csv"), "--start", "20"]
+    assert main(["run", *bag, *rest]) == 0
+    assert float(capsys.readouterr().out.partition("RMSE ")[2].split()[0]) < 0.03

@@ -102,7 +102,7 @@ def test_complete_epoch_closes_at_once_and_one_with_a_gap_after_epoch_timeout():
     bench = Bench().play([(item.stamp + ord(item.station) % 4 * MS, item) for item in items])
 
     waits = [(at - fix.stamp) // MS for at, fix in zip(bench.given_at, bench.fixes)]
-    assert waits == [21] + [3] * 9 + [21] + [3] * 9
+    assert waits == [51] + [3] * 9 + [51] + [3] * 9
     assert_as_offline(bench.fixes, items)
 
 
