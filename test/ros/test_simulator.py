@@ -47,6 +47,7 @@ def test_the_messages_decode_to_the_simulated_readings_and_then_it_exits(variant
         return [i for source, inbox in inboxes for m in inbox for i in source.decode(m, 0)[0]]
 
     probe.until(lambda: len(items()) >= len(recording.items) and len(truth) == 10)
+    probe.until(lambda: simulator.popen.poll() is not None)
     assert simulator.wait() == 0
     origin = clock_origin(scene, recording)
     heard = sorted((item._replace(stamp=item.stamp - origin) for item in items()), key=str)
