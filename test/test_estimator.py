@@ -89,6 +89,29 @@ def test_two_ranges_give_a_region_around_both_positions_unless_a_start_is_given(
     assert compare(placed, run)[1] < 0.6
 
 
+@pytest.mark.parametrize(
+    "changes, places, image",
+    [({}, [(-8, 0), (8, 0)], [1, -1]), ({"dimensions": 3}, [(*p, 0) for p in CORNERS], [1, 1, -1])],
+    ids=["line", "plane"],
+)
+def test_after_touching_the_stations_line_the_region_covers_both_sides(changes, places, image):
+    precise = {"station_defaults.range_sigma": 0.002, "station_defaults.range_bound": 0.002}
+    settings = rig(RANGES | precise | changes, places)
+    run = drive(settings, trajectory="circle", duration=12.0)
+    fixes = list(track(updated(settings, {"initial.pose": [5, 0]}), run.items))
+    assert compare(fixes, run)[0] >= 0.99
+    assert fixes[-1].holds(run.positions[-1] * image)
+
+
+def test_a_third_station_ends_the_doubt_about_the_side():
+    settings = rig(RANGES | {"initial.pose": [5, 0]}, [(-8, 0), (8, 0), (0, 9)])
+    run = drive(settings, trajectory="circle", duration=10.0)
+    readings = [r for r in run.readings if r.station != "s2" or not during(r, 0, 7)]
+    fixes = list(track(settings, readings))
+    assert (fixes[69].status, fixes[-1].status) == (Status.AMBIGUOUS, Status.TRACKING)
+    assert compare(fixes, run, since=8)[2] < 0.8
+
+
 def test_one_range_gives_no_position():
     settings = rig(RANGES, [(-8, 0)])
     assert not list(track(settings, drive(settings, duration=3.0).items))

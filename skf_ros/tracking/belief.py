@@ -9,6 +9,7 @@ from typing import NamedTuple
 from skf_ros.core import Estimate
 from skf_ros.models.state import Layout
 from skf_ros.tracking.fix import Residual, Status
+from skf_ros.tracking.mirror import Mirror
 from skf_ros.tracking.readings import Reading
 from skf_ros.tracking.travel import Wheels
 
@@ -50,6 +51,7 @@ class Belief(NamedTuple):
 
     `discord` is the share of recent readings that were rejected. `searched` is when the position
     was last sought from the readings alone, and `waiting_since` when the first of them came.
+    `mirror` is set while the vehicle may be on either side of it.
     """
 
     status: Status = Status.WAITING
@@ -61,3 +63,4 @@ class Belief(NamedTuple):
     discord: float = 0.0
     searched: int | None = None
     waiting_since: int | None = None
+    mirror: Mirror | None = None

@@ -17,7 +17,7 @@ from skf_ros.tracking.correction import corrected
 from skf_ros.tracking.fix import Fix, Residual, Status
 from skf_ros.tracking.prediction import predicted, rolled
 from skf_ros.tracking.readings import SECOND, Odometry, Reading
-from skf_ros.tracking.recovery import LOST, breadth, judged, searched
+from skf_ros.tracking.recovery import LOST, breadth, judged, searched, sided
 from skf_ros.tracking.settings import Settings
 from skf_ros.tracking.summary import fix_of
 from skf_ros.tracking.travel import Travel, Wheels
@@ -108,6 +108,7 @@ class Estimator:
             unrest = unrest.after(elapsed, residuals)
         belief = Belief(belief.status, state, stamp, wheels, heard, unrest, *belief[6:])
         belief = searched(parts, judged(parts, belief, residuals, elapsed), readings, vagueness)
+        belief = sided(parts, belief, readings)
         return belief, fix_of(self._parts, belief.state, belief, stamp, residuals)
 
     def coast(self, belief: Belief, stamp: int) -> Fix | None:

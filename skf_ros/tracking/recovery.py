@@ -11,6 +11,7 @@ from skf_ros.tracking.assembly import Assembly
 from skf_ros.tracking.belief import Belief, Heard, State
 from skf_ros.tracking.fix import Residual, Status
 from skf_ros.tracking.locate import Candidate, covering, locate
+from skf_ros.tracking.mirror import mirror_of
 from skf_ros.tracking.prediction import drifted
 from skf_ros.tracking.readings import SECOND, Reading
 
@@ -89,6 +90,25 @@ def searched(
     heard = {key: Heard(h.reading, 0) for key, h in recent.items()}
     state = states.from_pose(parts, pose)
     return belief._replace(status=status, state=state, heard=heard, discord=0.0)
+
+
+def sided(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Belief:
+    """The belief with a `mirror` from when the region touches one until something rules it out."""
+    state, settings, mirror = belief.state, parts.settings, None
+    if not readings or state is None:
+        return belief
+    if readings[0].channel == "range" and belief.status is not Status.AMBIGUOUS:
+        latest = readings[0].stamp - settings.sensor_timeout * SECOND
+        recent = [key for key, heard in belief.heard.items() if heard.reading.stamp >= latest]
+        mirror = mirror_of(parts, recent) if len(recent) >= settings.dimensions else belief.mirror
+    if mirror:
+        position = state.estimate.project(state.layout.position)
+        step, limit = mirror.step(position.centre), settings.vehicle.height_bound
+        is_too_far = len(step) == 3 and 0 < limit < abs(position.centre[2] + step[2] - parts.height)
+        reach = mirror.normal.dot(position.region(settings.confidence)).dot(mirror.normal)
+        if is_too_far or not (belief.mirror or step.dot(step) / 4 <= reach):
+            mirror = None
+    return belief if mirror is belief.mirror else belief._replace(mirror=mirror)
 
 
 def breadth(

@@ -8,10 +8,10 @@ import numpy as np
 
 from skf_ros.core import Bound, Estimate
 from skf_ros.core.minkowski import inverse_shares, sizes_of, weighted_sum
-from skf_ros.core.shapes import Array, identity, wrap
+from skf_ros.core.shapes import Array, contains, identity, wrap
 from skf_ros.tracking.assembly import Assembly
 from skf_ros.tracking.belief import Belief, State
-from skf_ros.tracking.fix import Fix, Residual, ellipse_axes
+from skf_ros.tracking.fix import Fix, Residual, Status, ellipse_axes
 from skf_ros.tracking.settings import Settings
 
 _UNKNOWN = math.pi**2
@@ -56,8 +56,15 @@ def fix_of(
         if sag := _sag(region, distance):
             position = position.widened(sag)
             region = position.region(settings.confidence, settings.criterion)
+    status = belief.status
+    if belief.mirror:
+        step = belief.mirror.step(position.centre)
+        if status is Status.TRACKING and not contains(region, step):
+            status = Status.AMBIGUOUS
+        position = position.widened(Bound(step[None], round=False))
+        region = position.region(settings.confidence, settings.criterion)
     motion = velocity, spread, yaw, yaw_variance, yaw_rate
-    return Fix(stamp, position, region, *motion, belief.status, residuals)
+    return Fix(stamp, position, region, *motion, status, residuals)
 
 
 def _squared_error(estimate: Estimate) -> Array:
