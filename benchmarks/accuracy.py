@@ -12,7 +12,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import argparse
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -33,15 +33,16 @@ from skf_ros.tracking.settings import Settings
 from skf_ros.tracking.tracker import track
 
 AS_CALIBRATED = "As calibrated"
-OPTIONS: dict[str, dict[str, object]] = {
-    "`eta: auto`": {"eta": "auto"},
-    "`eta: auto`, `criterion: determinant`": {"eta": "auto", "criterion": "determinant"},
-    "`eta: auto`, `criterion: max_eigenvalue`": {"eta": "auto", "criterion": "max_eigenvalue"},
-    "`linearisation: sigma_point`": {"linearisation": "sigma_point"},
-    "`linearisation: second_order`": {"linearisation": "second_order"},
-    "`set_shape: zonotope`": {"set_shape": "zonotope"},
-    "The paper's `eta: 0.5`, `max_terms: 1`": {"eta": 0.5, "max_terms": 1},
-}
+OPTIONS: list[dict[str, object]] = [
+    {"eta": 0},
+    {"criterion": "determinant"},
+    {"criterion": "max_eigenvalue"},
+    {"linearisation": "sigma_point"},
+    {"linearisation": "second_order"},
+    {"set_shape": "zonotope"},
+    {"set_shape": "zonotope", "max_terms": 100},
+    {"eta": 0.5, "max_terms": 1},
+]
 # Truth with a median step over this many seconds cannot judge a region.
 COARSE = 1.0
 
@@ -86,18 +87,19 @@ def split_and_compare(folder: Path, args: argparse.Namespace) -> Result:
     halves = [recording.between(first, middle), recording.between(middle + 1, last)]
     known, unseen = reversed(halves) if args.swap else halves
     given = Settings(dimensions=args.dimensions)
-    return compare(folder.name, given, known, unseen, OPTIONS if args.options else {})
+    return compare(folder.name, given, known, unseen, OPTIONS if args.options else [])
 
 
 def compare(
-    name: str, given: Settings, known: Recording, unseen: Recording, options: Mapping[str, dict]
+    name: str, given: Settings, known: Recording, unseen: Recording, options: Sequence[dict]
 ) -> Result:
     assert unseen.truth
     began = time.process_time()
     calibration = calibrate(known, given)
     seconds = time.process_time() - began
     ours = {}
-    for option, changes in {AS_CALIBRATED: {}, **options}.items():
+    for changes in ({}, *options):
+        option = ", ".join(f"`{key}: {value}`" for key, value in changes.items()) or AS_CALIBRATED
         settings = rivals.started(updated(calibration.settings, changes), unseen)
         began = time.process_time()
         fixes = list(track(settings, unseen.items))
