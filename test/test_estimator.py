@@ -120,7 +120,7 @@ def test_one_range_gives_no_position():
 def test_gate_passes_biases_on_their_bounds_and_rejects_outliers():
     settings = rig(RANGES)
     run = drive(settings, bounded_errors="boundary")
-    spoilt = {reading for reading in run.readings[50::37]}
+    spoilt = set(run.readings[50::37])
     readings = [r._replace(value=r.value + 3) if r in spoilt else r for r in run.readings]
     fixes = list(track(settings, readings))
     rejected = {(f.stamp, r.station) for f in fixes for r in f.residuals if not r.accepted}

@@ -47,6 +47,11 @@ def wrap(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
+def wrapped(angles: Array) -> Array:
+    """`wrap` for an array. NaN stays NaN, where `%` would warn on old NumPy."""
+    return angles - math.tau * np.round(angles / math.tau)
+
+
 def as_numbers(values: ArrayLike, name: str) -> Array:
     """A copy as an array of at least one number, all of them finite."""
     try:

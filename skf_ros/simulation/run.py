@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from skf_ros.core.shapes import wrapped
 from skf_ros.errors import InputError
 from skf_ros.simulation.noise import Noise, into_ball
 from skf_ros.simulation.scenario import Scenario
@@ -70,10 +71,6 @@ def _stamps(rate: float, duration: float, part: int) -> NDArray[np.int64]:
     return np.round(np.arange(first, end) * (SECOND / rate)).astype(np.int64)
 
 
-def _wrapped(angles: Array) -> Array:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
-
-
 class _Vehicle:
     """The trajectory with a height, and with a heading that slip turns away from the course."""
 
@@ -106,7 +103,7 @@ class _Vehicle:
         return Poses(
             np.column_stack([positions, heights]),
             np.column_stack([velocities, climbs]),
-            _wrapped(courses - self.slip_angle),
+            wrapped(courses - self.slip_angle),
         )
 
 
@@ -137,7 +134,7 @@ def _readings(
             column = station.range_scale * column
         offset = getattr(station, f"{channel}_offset")
         column = column + offset + bound * bounded[:, index] + sigma * gaussian[:, index]
-        values[:, index] = _wrapped(column) if channel == "bearing" else column
+        values[:, index] = wrapped(column) if channel == "bearing" else column
     return [
         Reading(stamp - clock_offset, name, channel, value)
         for stamp, row in zip(stamps.tolist(), values.tolist())
@@ -177,7 +174,7 @@ def _odometry(
 ) -> list[Odometry]:
     """Mean rates over each step. White noise of σ/√step drifts by σ in a second."""
     wheels, times = settings.odometry, stamps / SECOND
-    turns = _wrapped(vehicle.at(times + step).yaws - vehicle.at(times).yaws)
+    turns = wrapped(vehicle.at(times + step).yaws - vehicle.at(times).yaws)
     bounded, gaussian = noise.bounded(times, 2).T, noise.gaussian(times, 2).T
     speeds = vehicle.speed * math.cos(vehicle.slip_angle) + wheels.speed_bound * bounded[0]
     speeds += wheels.speed_sigma / math.sqrt(step) * gaussian[0]

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from skf_ros.core.shapes import Array
+from skf_ros.core.shapes import Array, wrapped
 from skf_ros.offline.calibration.path import TruePath
-from skf_ros.offline.calibration.robust import wrapped
 from skf_ros.offline.recording import Recording
 from skf_ros.tracking.readings import CHANNELS, SECOND, fault, retimed
 from skf_ros.tracking.settings import Settings, Station

@@ -9,10 +9,6 @@ from skf_ros.core.shapes import Array
 _BLOCKS = 6
 
 
-def wrapped(angles: Array) -> Array:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
-
-
 def spread(values: Array) -> float:
     """σ about zero from the 80th percentile, which rounded readings do not make zero."""
     return max(float(np.percentile(np.abs(values), 80)) / 1.2816, 1e-9)

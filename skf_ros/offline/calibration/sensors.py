@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from skf_ros.core.shapes import Array
+from skf_ros.core.shapes import Array, wrapped
 from skf_ros.offline.calibration.path import TruePath
 from skf_ros.offline.calibration.residuals import Series, centred, own_parts, residuals
-from skf_ros.offline.calibration.robust import lasting_median, spread, wrapped
+from skf_ros.offline.calibration.robust import lasting_median, spread
 from skf_ros.tracking.schema import updated
 from skf_ros.tracking.settings import Settings
 
