@@ -1,7 +1,8 @@
 """What inflating an EKF cannot do, in simulation: calibrate, then let the conditions change.
 
 Ranges have 5 cm of noise and biases within 15 cm. In the calibration run the biases drift, four
-anchors stand in a square, and each is read at 5 Hz. Prints a Markdown table.
+anchors stand in a square, and each is read at 5 Hz. Prints a Markdown table of mean (and worst)
+containment, and the region's major semi-axis.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 import rivals
 
 from skf_ros.offline.calibration import calibrate
-from skf_ros.offline.recording import Place, Recording, Truth
+from skf_ros.offline.recording import Place, Recording, Truth, with_stations
 from skf_ros.offline.scores import score
 from skf_ros.simulation import Scenario, simulate
 from skf_ros.tracking.schema import build
@@ -26,6 +27,7 @@ from skf_ros.tracking.tracker import track
 SQUARE = [(-10, -10), (10, -10), (10, 10), (-10, 10)]
 CORRIDOR = [(-25, -4), (25, -4), (25, 4), (-25, 4)]
 SENSOR = {"measures": ["range"], "range_sigma": 0.05, "range_bound": 0.15}
+DATA_SHEET = build(Settings, {f"station_defaults.{key}": value for key, value in SENSOR.items()})
 CALIBRATION = Scenario(size=6.0, speed=0.8, duration=180.0, rate=5.0, drift_period=30.0)
 ON_BOUNDS = {"bounded_errors": "boundary"}
 CHANGES = {
@@ -43,15 +45,17 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         figures = np.array(list(pool.map(trial, range(parser.parse_args().seeds))))
     rows = []
-    for name, (ours, inflated, major, inflated_major) in zip(CHANGES, figures.transpose(1, 2, 0)):
-        held = [f(share) for share in (ours, inflated) for f in (np.mean, np.min)]
-        sizes = (f"{np.mean(size):.2f} m" for size in (major, inflated_major))
-        rows.append([name, *map(accuracy.percent, held), *sizes])
-    header = ["Change", "Held: ours", "worst", "Inflated EKF", "worst"]
-    accuracy.print_table([*header, "Radius: ours", "Inflated EKF"], rows)
+    for name, filters in zip(CHANGES, figures.transpose(1, 2, 3, 0)):
+        cells = (
+            f"{accuracy.percent(held.mean())} ({accuracy.percent(held.min())}), {major.mean():.2f} m"
+            for held, major in filters
+        )
+        rows.append([name, *cells])
+    accuracy.print_table(["Change", "Inflated EKF", "Ours, calibrated", "Ours, true bounds"], rows)
 
 
-def trial(seed: int) -> list[tuple[float, float, float, float]]:
+def trial(seed: int) -> list[list[tuple[float, float]]]:
+    """For each change and each filter: the containment, and the median major semi-axis."""
     known = record(SQUARE, replace(CALIBRATION, seed=2 * seed))
     calibration = calibrate(known, Settings())
     tuning, tuned = rivals.tune(calibration.measured, known)
@@ -59,19 +63,19 @@ def trial(seed: int) -> list[tuple[float, float, float, float]]:
     for places, changes in CHANGES.values():
         unseen = record(places, replace(CALIBRATION, seed=2 * seed + 1, duration=60.0, **changes))
         assert unseen.truth
-        fixes = list(track(rivals.started(calibration.settings, unseen), unseen.items))
-        ours = score(fixes, unseen.truth, rivals.SKIP)
         ekf = rivals.errors_of(calibration.measured, tuning, unseen)
-        held = ours.containment, ekf.containment(tuned.needed)
-        figures.append((*held, ours.median_major, ekf.major(tuned.needed)))
+        row = [(ekf.containment(tuned.needed), ekf.major(tuned.needed))]
+        for settings in (calibration.settings, DATA_SHEET):
+            fixes = list(track(rivals.started(settings, unseen), unseen.items))
+            ours = score(fixes, unseen.truth, rivals.SKIP)
+            row.append((ours.containment, ours.median_major))
+        figures.append(row)
     return figures
 
 
 def record(places: Sequence[tuple[float, float]], scenario: Scenario) -> Recording:
     stations = {f"anchor_{index}": Place(place) for index, place in enumerate(places)}
-    rig = {f"stations.{name}.position": place.position for name, place in stations.items()}
-    rig |= {f"station_defaults.{key}": value for key, value in SENSOR.items()}
-    run = simulate(build(Settings, rig), scenario)
+    run = simulate(with_stations(DATA_SHEET, stations), scenario)
     return Recording(run.readings, stations, truth=Truth(run.stamps, run.positions))
 
 

@@ -18,7 +18,7 @@ Trial = Callable[[Settings], Outcome]
 # there must lower the error by this factor, or it would only fit this run's chance events.
 _FIRST_STEP, _MOST_STEPS, _STEP_COST = 1, 4, 1.015
 # The region is this many times what holds 95 % of the run, whose own tail is too thin to go by.
-_MARGIN = 2.1
+_MARGIN = 2.0
 # The error that all readings share starts at this share of the region.
 _SHARED = 0.4
 # Bounds are scaled within these limits. They never vanish, or no bias would be allowed for.
