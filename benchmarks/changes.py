@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-import accuracy
 import numpy as np
 import rivals
+from accuracy import percent, print_table
 
 from skf_ros.offline.calibration import calibrate
 from skf_ros.offline.recording import Place, Recording, Truth, with_stations
@@ -47,11 +47,11 @@ def main() -> None:
     rows = []
     for name, filters in zip(CHANGES, figures.transpose(1, 2, 3, 0)):
         cells = (
-            f"{accuracy.percent(held.mean())} ({accuracy.percent(held.min())}), {major.mean():.2f} m"
+            f"{percent(held.mean())} ({percent(held.min())}), {major.mean():.2f} m"
             for held, major in filters
         )
         rows.append([name, *cells])
-    accuracy.print_table(["Change", "Inflated EKF", "Ours, calibrated", "Ours, true bounds"], rows)
+    print_table(["Change", "Inflated EKF", "Ours, calibrated", "Ours, true bounds"], rows)
 
 
 def trial(seed: int) -> list[list[tuple[float, float]]]:
