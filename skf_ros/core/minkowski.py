@@ -7,6 +7,7 @@ changing the metric until it agrees with the result.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -62,6 +63,15 @@ def inverse_shares(sizes: Array) -> Array:
     return (total + len(sizes) * padding) / (sizes + padding)
 
 
+def _pair(terms: Array, metric: Array) -> Array:
+    """The same for two terms, the paper's case, where plain floats take half the time."""
+    first, second = terms.reshape(2, -1).dot(metric.ravel()).tolist()
+    first, second = math.sqrt(abs(first)), math.sqrt(abs(second))
+    padding = SMALLEST_SHARE * (first + second) + TINY
+    ratio = (first + padding) / (second + padding)
+    return np.array((1 + 1 / ratio, 1 + ratio))
+
+
 @lru_cache(maxsize=64)
 def _rounding_outwards(size: int) -> Array:
     """Merging multiplies errors of rounding, so they must never make an eigenvalue negative."""
@@ -79,7 +89,7 @@ def enclose(terms: Array, weight: Array, criterion: str = "trace", iterations: i
     """The shape of the smallest ellipsoid of the family around the sum of `terms`."""
     if len(terms) == 1:
         return terms[0]
-    weights = inverse_shares(sizes_of(terms, weight))
+    weights = _pair(terms, weight) if len(terms) == 2 else inverse_shares(sizes_of(terms, weight))
     shape = weighted_sum(terms, weights)
     refine, metric = CRITERIA[criterion], weight
     if refine is None or not len(terms):

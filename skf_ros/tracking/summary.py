@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from skf_ros.core import Bound, Estimate
-from skf_ros.core.minkowski import inverse_shares, sizes_of, weighted_sum
+from skf_ros.core.minkowski import enclose
 from skf_ros.core.shapes import Array, contains, identity, wrap
 from skf_ros.tracking.assembly import Assembly
 from skf_ros.tracking.belief import Belief, State
@@ -69,10 +69,7 @@ def fix_of(
 
 def _squared_error(estimate: Estimate) -> Array:
     """C + S, which the mean squared error never exceeds."""
-    stack = estimate._stack
-    weights = np.ones(len(stack))
-    weights[1:] = inverse_shares(sizes_of(stack[1:], identity(stack.shape[1])))
-    return weighted_sum(stack, weights)
+    return estimate._stack[0] + enclose(estimate.terms, identity(len(estimate.centre)))
 
 
 def _sag(region: Array, distance: float) -> Bound | None:
