@@ -117,7 +117,7 @@ def test_one_range_needs_an_initial_pose(run, tmp_path):
     )
     status, _, err = run(folder)
     assert status == 1 and "never fix a position" in err and "--initial-pose" in err
-    assert run(folder, "--initial-pose", -3, 4, -1.5, "--report", "one.html")[0] == 0
+    assert run(folder, "--initial-pose", -3, 4, -1e-5, "--report", "one.html")[0] == 0
     assert float(estimates()[0]["x"]) == pytest.approx(-3, abs=0.01)
 
 

@@ -6,6 +6,7 @@ import argparse
 import gc
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 
@@ -52,6 +53,8 @@ def _parser(wanted: str) -> argparse.ArgumentParser:
         module = importlib.import_module(f"{__name__}.{name}")
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
+        # Before Python 3.14, argparse takes a number such as -1e-5 for a flag.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         module.add_arguments(command)
         command.set_defaults(command=module.run)
     return parser
