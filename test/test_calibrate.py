@@ -80,6 +80,15 @@ def test_finds_offsets_scale_latency_and_height_despite_outliers():
         assert station.measures == ("range",)
 
 
+def test_height_comes_from_the_ranges_if_the_truth_has_none_and_given_bounds_stay():
+    recording = record(UWB)
+    level = replace(recording.truth, positions=recording.truth.positions[:, :2])
+    bounds = {"vehicle.height_bound": 0.1, "station_defaults.position_bound": 0.01}
+    settings = calibrate(replace(recording, truth=level), build(Settings, bounds)).settings
+    assert settings.vehicle.height == pytest.approx(0.8, abs=0.1)
+    assert (settings.vehicle.height_bound, settings.stations["a"].position_bound) == (0.1, 0.01)
+
+
 def test_finds_the_lever_the_depth_camera_and_the_wheels_errors():
     errors = wheels(speed_scale=1.1, yaw_rate_scale=0.9, slip_ratio=-0.08, clock_offset=0.2)
     sensor = CAMERA | {"bearing_offset": 0.03, "range_is_depth": True}

@@ -44,12 +44,12 @@ def calibrate(
 ) -> Calibration:
     """Fit all that a run tells, and keep the rest of `settings`. `report` hears each stage."""
     report("Fitting offsets, scales and clocks")
-    settings, path, all_series, warnings = survey(recording, settings, bearing_from)
+    given, path, all_series, warnings = survey(recording, settings, bearing_from)
     if sensor_offset is not None:
-        settings = updated(settings, {"vehicle.sensor_offset": list(sensor_offset)})
-    has_heading = path.has_yaw and Assembly(settings).layout.has_yaw
-    fit_lever = has_heading and sensor_offset is None and not any(settings.vehicle.sensor_offset)
-    settings = fit_motion(settings, path)
+        given = updated(given, {"vehicle.sensor_offset": list(sensor_offset)})
+    has_heading = path.has_yaw and Assembly(given).layout.has_yaw
+    fit_lever = has_heading and sensor_offset is None and not any(given.vehicle.sensor_offset)
+    settings = fit_motion(given, path)
     fitted = fit_sensors(settings, all_series, path, fit_lever)
 
     report("Checking the stations")
@@ -67,7 +67,7 @@ def calibrate(
     tuned = tune_motion(measured, quick)
 
     report("Sizing the bounds")
-    final = size_bounds(tuned, quick, thorough)
+    final = size_bounds(tuned, given, quick, thorough)
     assert recording.truth
     scores = score(thorough(final).fixes, recording.truth)
     ranges = [series.values for series in all_series if series.channel == "range"]

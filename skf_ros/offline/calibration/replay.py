@@ -85,9 +85,8 @@ class Replay:
             start = updated(settings, {"initial.pose": [x for x in pose if np.isfinite(x)]})
             fixes += (fix for fix in track(start, part.items) if fix.stamp >= settled)
         stamps = np.array([fix.stamp for fix in fixes], dtype=np.int64)
-        truths = self._path.positions((stamps - self._path.origin) / SECOND)[
-            :, : settings.dimensions
-        ]
+        times = (stamps - self._path.origin) / SECOND
+        truths = self._path.positions(times)[:, : settings.dimensions]
         known = np.isfinite(truths).all(axis=1)
         if not known.any():
             raise InputError("no estimate could be compared with the truth: record a longer run")

@@ -23,6 +23,8 @@ _SAMPLES = 8000
 # A fit is kept if it shrinks the residuals to these shares.
 _SHARED_PAYS, _OWN_PAYS = 0.98, 0.7
 _LIMITS = {"time_offset": (-1, 1), "range_scale": (0.5, 2), "ahead": (-10, 10), "left": (-10, 10)}
+# Ranges do not tell above from below, and stations mostly hang above the vehicle.
+_LIMITS["below"] = (0, 100)
 
 Values = Mapping[str, float]
 
@@ -34,6 +36,8 @@ def fit_sensors(
     sample = [series.thinned(max(_SAMPLES // len(all_series), 200)) for series in all_series]
     has_ranges = any(series.channel == "range" for series in sample)
     first = {"time_offset": 0.0, **({"range_scale": 1.0} if has_ranges else {})}
+    has_heights = any(len(station.position) == 3 for station in settings.stations.values())
+    fit_height = has_ranges and has_heights and settings.vehicle.height is None
     choices = [settings]
     if has_ranges and settings.station_defaults.bearing_from == "vehicle":
         choices.append(for_all_stations(settings, {"range_is_depth": True}))
@@ -44,14 +48,14 @@ def fit_sensors(
         best = _fitted(misses, first, {})
         if fit_lever:
             best = _if_it_pays(misses, best, {"ahead": 0.0, "left": 0.0}, _SHARED_PAYS)
+        if fit_height:
+            best = _if_it_pays(misses, best, {"below": 1.0}, _SHARED_PAYS)
         for name, neutral in first.items():
             plain = {**best, name: neutral}
             best = plain if _size(misses, best) > _SHARED_PAYS * _size(misses, plain) else best
         fits.append((_size(misses, best) / _SHARED_PAYS ** (2 * len(fits)), choice, dict(best)))
     _, settings, shared = min(fits, key=lambda fit: fit[0])
-    if "ahead" in shared:
-        lever = [shared.pop("ahead"), shared.pop("left")]
-        settings = updated(settings, {"vehicle.sensor_offset": lever})
+    settings, shared = _mounted(settings, shared)
     settings = for_all_stations(settings, shared)
 
     changes: dict[str, object] = {}
@@ -72,17 +76,23 @@ def for_all_stations(settings: Settings, values: Mapping[str, object]) -> Settin
     return updated(settings, {f"{g}.{key}": value for g in groups for key, value in values.items()})
 
 
+def _mounted(settings: Settings, values: Values) -> tuple[Settings, dict[str, float]]:
+    """The settings with the sensor where these values put it, and the values that remain."""
+    rest, vehicle = dict(values), settings.vehicle
+    if "ahead" in rest:
+        vehicle = replace(vehicle, sensor_offset=(rest.pop("ahead"), rest.pop("left")))
+    if "below" in rest:
+        vehicle = replace(vehicle, height=settings.sensor_height - rest.pop("below"))
+    return replace(settings, vehicle=vehicle), rest
+
+
 def _misses(
     settings: Settings, sample: Sequence[Series], path: TruePath
 ) -> Callable[[Values], dict[str, Array]]:
     """A function from trial values to each channel's residuals, less each station's offset."""
 
     def misses(values: Values) -> dict[str, Array]:
-        own = dict(values)
-        trial = settings
-        if "ahead" in own:
-            lever = own.pop("ahead"), own.pop("left")
-            trial = replace(settings, vehicle=replace(settings.vehicle, sensor_offset=lever))
+        trial, own = _mounted(settings, values)
         by_channel: dict[str, list[Array]] = {}
         for series in sample:
             station = replace(settings.stations[series.station], **own)  # type: ignore[arg-type]

@@ -56,24 +56,22 @@ def tune_motion(settings: Settings, trial: Trial) -> Settings:
     return doubled(best)
 
 
-def size_bounds(settings: Settings, quick: Trial, thorough: Trial) -> Settings:
-    """Scale the fitted bounds alike until the region holds with a margin. Each σ stays as it is.
+def size_bounds(settings: Settings, given: Settings, quick: Trial, thorough: Trial) -> Settings:
+    """Scale the bounds that differ from the `given` ones until the region holds with a margin.
 
     Bounds move the gate, and so the usual residual, which is why it takes two rounds.
     """
     outcome = quick(settings)
     settings = updated(settings, {"vehicle.sensor_offset_bound": _SHARED * outcome.major})
     least = _LEAST_FACTOR
-    # The survey is the user's. In 3-D the height's bound is no error, but where the vehicle goes.
-    kept = ("position_bound", "height_bound")[: settings.dimensions - 1]
+    before = {name: value for name, _, value in walk(given)}
+    fitted = {n for n, _, value in walk(settings) if n.endswith(_BOUNDS) and value != before[n]}
+    if settings.dimensions == 3:  # There it is no error, but where the vehicle goes.
+        fitted.discard("vehicle.height_bound")
     for trial in (quick, thorough):
         settings = updated(settings, {"usual_residual": max(outcome.residual, 0.01)})
         factor = _factor_needed(trial(settings), settings.confidence, least)
-        changes = {
-            name: factor * value
-            for name, declared, value in walk(settings)
-            if name.endswith(_BOUNDS) and not name.endswith(kept) and value != declared.default
-        }
+        changes = {name: factor * value for name, _, value in walk(settings) if name in fitted}
         settings, least = updated(settings, changes), least / factor
         outcome = quick(settings) if trial is quick else outcome
     return settings
