@@ -92,10 +92,16 @@ class Probe:
     def call(self, service_type, name, **request):
         client = self.node.create_client(service_type, name)
         self.until(client.service_is_ready)
-        future = client.call_async(service_type.Request(**request))
-        self.until(future.done)
+        calls = []
+
+        def ask():
+            """Fast DDS drops an answer if the server has not yet discovered the client."""
+            if not calls or time.monotonic() - calls[-1][0] > TIMEOUT / 6:
+                calls.append((time.monotonic(), client.call_async(service_type.Request(**request))))
+
+        answer = self.until(lambda: next((call for _, call in calls if call.done()), None), ask)
         self.node.destroy_client(client)
-        return future.result()
+        return answer.result()
 
 
 @pytest.fixture(scope="session")
