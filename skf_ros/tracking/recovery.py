@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
 from skf_ros.tracking import states
@@ -63,7 +63,7 @@ def searched(
     if is_placed and not is_refuted and vagueness < VAGUE:
         return belief
 
-    recent = {key: h for key, h in belief.heard.items() if stamp - h.reading.stamp <= patience}
+    recent = dict(_recent(parts, belief.heard, stamp))
     candidates = _candidates(parts, belief, list(recent.values()), stamp)
     belief = belief._replace(searched=stamp, waiting_since=since)
     widest = math.inf
@@ -98,8 +98,7 @@ def sided(parts: Assembly, belief: Belief, readings: Sequence[Reading]) -> Belie
     if not readings or state is None:
         return belief
     if readings[0].channel == "range" and belief.status is not Status.AMBIGUOUS:
-        latest = readings[0].stamp - settings.sensor_timeout * SECOND
-        recent = [key for key, heard in belief.heard.items() if heard.reading.stamp >= latest]
+        recent = [key for key, _ in _recent(parts, belief.heard, readings[0].stamp)]
         mirror = mirror_of(parts, recent) if len(recent) >= settings.dimensions else belief.mirror
     if mirror:
         position = state.estimate.project(state.layout.position)
@@ -123,13 +122,20 @@ def breadth(
     A share under `VAGUE` may come out too high, as nothing hangs on it.
     """
     centre, furthest = state.estimate.centre, 1e-9
-    latest = readings[0].stamp - parts.settings.sensor_timeout * SECOND
-    for reading in chain(readings, (entry.reading for entry in heard.values())):
-        if reading.stamp >= latest:
-            furthest = max(furthest, parts.distance(reading.station, centre))
-            if radius < VAGUE * furthest:
-                break
+    earlier = (entry.reading for _, entry in _recent(parts, heard, readings[0].stamp))
+    for reading in chain(readings, earlier):
+        furthest = max(furthest, parts.distance(reading.station, centre))
+        if radius < VAGUE * furthest:
+            break
     return radius / furthest
+
+
+def _recent(
+    parts: Assembly, heard: Mapping[tuple[str, str], Heard], stamp: int
+) -> Iterator[tuple[tuple[str, str], Heard]]:
+    """The channels that have not fallen silent by `stamp`."""
+    earliest = stamp - round(parts.settings.sensor_timeout * SECOND)
+    return ((key, entry) for key, entry in heard.items() if entry.reading.stamp >= earliest)
 
 
 def _candidates(
